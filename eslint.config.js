@@ -3,15 +3,38 @@ import reactHooks from 'eslint-plugin-react-hooks';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import imports from './scripts/eslint-imports.js';
 
 const tests = ['**/*.test.{ts,tsx}', 'e2e/**', 'test/**'];
 
-/** Imports run one way: app → entry points, server → lib, lib → lib/core, lib/core → nothing. */
-const forbidImports = (files, regex, message) => ({
-  files,
-  ignores: tests,
-  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
-});
+/** Each room of a stack may import those after it, and `base`. */
+const stack = (rooms, base) =>
+  Object.fromEntries(rooms.map((room, index) => [room, [...rooms.slice(index + 1), ...base]]));
+
+const SHARED = ['lib/wire', 'lib/core', 'packages'];
+const BROWSER = ['lib/react', 'lib/page', 'lib/client'];
+const SERVER = [
+  'server',
+  'lib/testing',
+  'lib/pubsub',
+  'lib/next',
+  'lib/follow',
+  'lib/publish',
+  'lib/access',
+  'lib/log',
+  'lib/database',
+  'lib/operator',
+];
+
+/** The direction of imports, as docs/architecture.md draws it. */
+const ROOMS = {
+  ...stack(['app', 'components'], ['tidings', 'packages', 'node:']),
+  ...stack(SERVER, [...SHARED, 'node:']),
+  ...stack(BROWSER, SHARED),
+  'lib/wire': ['lib/core', 'packages'],
+  'lib/core': [],
+  'lib/window': [],
+};
 
 export default defineConfig(
   globalIgnores(['dist', '**/.next*', '.data', '.tmp', 'test-results', '**/next-env.d.ts']),
@@ -28,29 +51,15 @@ export default defineConfig(
     },
   },
   { files: ['{app,components,lib/react}/**/*.{ts,tsx}'], extends: [reactHooks.configs.flat.recommended] },
-  forbidImports(
-    ['app/**', 'components/**', 'instrumentation.ts'],
-    '^(@/|(\\.\\.?/)+)(lib|server|dist)/',
-    "The app uses only the package's entry points, such as 'tidings/server'.",
-  ),
-  forbidImports(
-    ['server/**'],
-    '^(@/|tidings|(\\.\\./)+(app|components|bench|test)/)',
-    'server/ uses lib/ and nothing of the app.',
-  ),
-  forbidImports(
-    ['lib/**'],
-    '^(@/|tidings|(\\.\\./)+(app|components|server|bench|test)/)',
-    'lib/ uses neither server/ nor the app.',
-  ),
-  forbidImports(
-    ['lib/client/**', 'lib/page/**', 'lib/react/**'],
-    '^(@/|tidings|node:|(\\.\\./)+(app|components|server|bench|test|log|pubsub)/)',
-    'Browser code uses nothing that runs only on a server.',
-  ),
-  forbidImports(
-    ['lib/core/**', 'lib/window/**'],
-    '^(?!\\./)',
-    'This folder imports nothing from outside itself.',
-  ),
+  { plugins: { imports } },
+  {
+    files: ['{app,components,lib,server,bench}/**/*.{ts,tsx}'],
+    ignores: tests,
+    rules: { 'imports/no-cycle': 'error' },
+  },
+  {
+    files: ['{app,components,lib,server}/**/*.{ts,tsx}'],
+    ignores: tests,
+    rules: { 'imports/direction': ['error', ROOMS] },
+  },
 );

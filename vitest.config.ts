@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -15,6 +16,14 @@ export default defineConfig({
   },
   test: {
     include: ['{app,components,lib,server,bench,test}/**/*.test.{ts,tsx}'],
+    globalSetup: 'test/services.ts',
+    // Most tests wait on sockets and databases, so there are more workers than cores.
+    maxWorkers: Math.max(3, availableParallelism()),
+    // Files share a worker's modules, so PGlite is compiled once for each.
+    isolate: false,
+    restoreMocks: true,
+    unstubEnvs: true,
+    silent: 'passed-only',
     testTimeout: 60_000,
     hookTimeout: 90_000,
     expect: { poll: { timeout: 15_000, interval: 20 } },

@@ -1,7 +1,7 @@
 'use client';
 
-import { UnsavedShelf } from '@/components/editor/unsaved-shelf';
-import { RetryWhenLive } from '@/components/shell/retry-when-live';
+import { UnsavedShelf } from './posts/editor/unsaved-shelf';
+import { RetryWhenLive } from './shell/retry-when-live';
 import { Button } from '@/components/ui/button';
 import { PageHeading } from '@/components/ui/page-heading';
 

@@ -1,10 +1,10 @@
 import type { Metadata } from 'next';
 import { unstable_rethrow } from 'next/navigation';
 import type { ReactNode } from 'react';
-import { AccountLink } from '@/components/account/account-link';
-import { Header } from '@/components/shell/header';
-import { Providers } from '@/components/shell/providers';
-import { RetryWhenLive } from '@/components/shell/retry-when-live';
+import { AccountLink } from './account/components/account-link';
+import { Header } from './shell/header';
+import { Providers } from './shell/providers';
+import { RetryWhenLive } from './shell/retry-when-live';
 import { liveUser } from './account/viewer';
 import { reportFailure } from './db/report-failure';
 import './globals.css';

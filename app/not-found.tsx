@@ -1,4 +1,4 @@
-import { UnsavedShelf } from '@/components/editor/unsaved-shelf';
+import { UnsavedShelf } from './posts/editor/unsaved-shelf';
 import { ButtonLink } from '@/components/ui/button';
 import { PageHeading } from '@/components/ui/page-heading';
 

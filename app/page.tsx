@@ -1,5 +1,5 @@
 import Link from 'next/link';
-import { GuestButton } from '@/components/account/guest-button';
+import { GuestButton } from './account/components/guest-button';
 import { ButtonLink } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 

@@ -13,7 +13,13 @@ export function findBrowser() {
   return ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'].map(onPath).find(Boolean);
 }
 
-/** Playwright's launch options for that browser, with its background traffic off. */
-export function browserOptions() {
-  return { executablePath: findBrowser(), args: ['--disable-quic', '--disable-gpu'] };
+/** Chromium's headless shell, which opens pages in a fraction of the time. */
+export const findShell = () => (process.env.CHROMIUM_PATH ? undefined : onPath('chromium-headless-shell'));
+
+/** Playwright's launch options, with background traffic off. `whole` asks for all of the browser, not the shell. */
+export function browserOptions({ whole = false } = {}) {
+  return {
+    executablePath: (!whole && findShell()) || findBrowser(),
+    args: ['--disable-quic', '--disable-gpu'],
+  };
 }

@@ -12,11 +12,11 @@ export function onPath(name) {
 }
 
 /** Runs a program, installed packages' included, in the project's root. Says whether it succeeded. */
-export function attempt(command, args, { env, timeout } = {}) {
+export function attempt(command, args, { env, timeout, quiet } = {}) {
   const PATH = join(root, 'node_modules', '.bin') + delimiter + process.env.PATH;
   const { status } = spawnSync(command, args, {
     cwd: root,
-    stdio: 'inherit',
+    stdio: ['inherit', quiet ? 'ignore' : 'inherit', 'inherit'],
     shell: process.platform === 'win32',
     env: { ...process.env, NEXT_TELEMETRY_DISABLED: '1', PATH, ...env },
     timeout,

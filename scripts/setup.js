@@ -48,7 +48,7 @@ function fingerprint(paths) {
 }
 
 /** Builds `output` unless it was built from exactly these sources. */
-function ensure(output, sources, build) {
+export function ensure(output, sources, build) {
   const stamp = join(root, output, '.sources');
   const wanted = fingerprint(sources);
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return;
@@ -57,7 +57,7 @@ function ensure(output, sources, build) {
   writeFileSync(stamp, wanted);
 }
 
-const LIBRARY = [
+export const LIBRARY = [
   'lib',
   'server',
   'package.json',

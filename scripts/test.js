@@ -1,30 +1,52 @@
+import { buildLabs } from './labs.js';
 import { attempt, installDebianPackage, onPath, run } from './programs.js';
-import { buildApp, install } from './setup.js';
+import { buildApp, buildLibrary, install } from './setup.js';
+
+// node scripts/test.js check | test | slow. Each runs a part of the checks; `test` includes `check`.
+const [part] = process.argv.slice(2);
 
 const DOWNLOAD_MS = 180_000;
+/** Programs that a few tests need, by Debian package. Those tests are in files named `*.<program>.test.ts`. */
+const OPTIONAL = ['redis-server', 'pgbouncer'];
 
-install();
+const without = (...kinds) => kinds.flatMap((kind) => ['--exclude', `**/*.${kind}.test.ts`]);
 
-const { findBrowser } = await import('./browser.js');
-if (!findBrowser()) attempt('playwright', ['install', 'chromium', '--no-shell'], { timeout: DOWNLOAD_MS });
-if (!findBrowser()) installDebianPackage('chromium');
-if (!findBrowser()) {
+async function installBrowser() {
+  const { findBrowser, findShell } = await import('./browser.js');
+  if (!findBrowser()) installDebianPackage('chromium');
+  if (!findBrowser()) attempt('playwright', ['install', 'chromium'], { timeout: DOWNLOAD_MS });
+  if (findBrowser() === onPath('chromium') && !findShell()) installDebianPackage('chromium-headless-shell');
+  if (findBrowser()) return;
   console.error(
     'The tests need Chromium. Run "npx playwright install --with-deps chromium", or install the chromium package, or set CHROMIUM_PATH.',
   );
   process.exit(1);
 }
 
-/** Programs that a few tests need, by Debian package. Those tests are in files named `*.<program>.test.ts`. */
-const OPTIONAL = ['redis-server', 'pgbouncer'];
-const missing = OPTIONAL.filter((name) => !onPath(name) && !(installDebianPackage(name) && onPath(name)));
+function lint() {
+  run('eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint']);
+  run('prettier', ['--check', '--cache', '.']);
+  run('tsc', []);
+}
 
-buildApp();
-run('eslint', ['.']);
-run('prettier', ['--check', '.']);
-run('tsc', []);
-run('vitest', ['run', ...missing.flatMap((name) => ['--exclude', `**/*.${name}.test.ts`])]);
-run('playwright', ['test']);
+install();
+buildLibrary();
 
-for (const name of missing) console.log(`Left out: the tests that need ${name}. Install it to run them.`);
+if (part === 'check') {
+  lint();
+  run('vitest', ['run', ...without('built', 'slow', ...OPTIONAL)]);
+} else if (part === 'test') {
+  await installBrowser();
+  const missing = OPTIONAL.filter((name) => !onPath(name) && !(installDebianPackage(name) && onPath(name)));
+  lint();
+  run('vitest', ['run', ...without('slow', ...missing)]);
+  buildApp();
+  buildLabs();
+  run('playwright', ['test', '--project=quick']);
+  for (const name of missing) console.log(`Left out: the tests that need ${name}. Install it to run them.`);
+} else {
+  await installBrowser();
+  run('vitest', ['run', '.slow.test.', '--no-file-parallelism']);
+  run('playwright', ['test', '--project=slow']);
+}
 console.log('All checks passed.');

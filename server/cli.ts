@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { messageOf } from '../lib/pubsub/diagnostics.ts';
+import { messageOf } from '../lib/operator/diagnostics.ts';
 import { readArguments, readPort, USAGE, UsageError } from './arguments.ts';
 import { init } from './init.ts';
 import { loadEnvFiles } from './next-app.ts';

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { closeDefaultDatabase } from '../lib/log/default-database.ts';
-import { addressOf } from '../lib/log/pool.ts';
-import { closeAllInstances, createPubSub, engineOf } from '../lib/pubsub/create-pubsub.ts';
-import { messageOf } from '../lib/pubsub/diagnostics.ts';
+import { closeDefaultDatabase } from '../lib/database/default-database.ts';
+import { addressOf } from '../lib/database/pool.ts';
+import { closeAllInstances, createPubSub, insidesOf } from '../lib/pubsub/create-pubsub.ts';
+import { messageOf } from '../lib/operator/diagnostics.ts';
 import type { PubSub } from '../lib/pubsub/pubsub.ts';
 import { DEFAULT_PATH } from '../lib/wire/protocol.ts';
 import { type NextApp, startNextApp } from './next-app.ts';
@@ -39,10 +39,10 @@ async function listen(server: Server, { port, hostname }: HostOptions): Promise<
 }
 
 async function openLog(pubsub: PubSub): Promise<void> {
-  const engine = engineOf(pubsub);
-  const { config } = engine.store.driver;
+  const { feed } = insidesOf(pubsub);
+  const config = feed.database();
   try {
-    await engine.poller.sequence();
+    await feed.sequence();
   } catch (error) {
     if (!config) throw error;
     throw new Error(
@@ -50,7 +50,7 @@ async function openLog(pubsub: PubSub): Promise<void> {
       { cause: error },
     );
   }
-  if (!engine.secret) throw new Error('The table tidings.secret is empty. Set TIDINGS_SECRET.');
+  if (!feed.key()) throw new Error('The table tidings.secret is empty. Set TIDINGS_SECRET.');
 }
 
 /** The browser puts the app's basePath before the relay's path, so that a proxy for that path carries both. */

@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { newDataFolder } from './embedded-template.ts';
 import { freePort, type ProcessOptions, root, startProcess, temporaryFolder } from './processes.ts';
 
 interface ServerOptions extends ProcessOptions {
@@ -16,7 +17,7 @@ export async function startServer({
   env,
 }: ServerOptions = {}) {
   const port = await freePort();
-  const dataDir = temporaryFolder();
+  const dataDir = env?.DATABASE_URL || env?.TIDINGS_DATA_DIR ? temporaryFolder() : newDataFolder();
   const launch = async () => {
     const child = startProcess(process.execPath, [cli, ...args, '--port', `${port}`], {
       cwd,

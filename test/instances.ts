@@ -1,16 +1,23 @@
 import { randomUUID } from 'node:crypto';
+import { rmSync } from 'node:fs';
 import { createPubSub } from 'tidings/server';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
-import { embeddedPool } from '../lib/log/embedded.ts';
-import { resilientPool } from '../lib/log/pool.ts';
-import { startPostgres } from './postgres.ts';
+import { embeddedPool } from '../lib/database/embedded.ts';
+import { resilientPool } from '../lib/database/pool.ts';
+import { newDataFolder } from './embedded-template.ts';
+import { createDatabase, startPostgres } from './postgres.ts';
 
 export const DATABASES = ['PGlite', 'PostgreSQL'];
 
-/** One database for the surrounding suite. Each `open()` is a new instance on it, closed after the test. */
-export function useDatabase(kind = 'PostgreSQL') {
+/**
+ * One database for the surrounding suite. Each `open()` is a new instance on it, closed after the test.
+ * With `ownServer`, `postgres` is a server that the suite may stop.
+ */
+export function useDatabase(kind = 'PostgreSQL', { ownServer = false } = {}) {
+  let folder;
   const database = {
     pool: undefined,
+    url: undefined,
     postgres: undefined,
     open(options = {}) {
       const pubsub = createPubSub({ name: `test-${randomUUID()}`, database: database.pool, ...options });
@@ -35,15 +42,20 @@ export function useDatabase(kind = 'PostgreSQL') {
     },
   };
   beforeAll(async () => {
-    database.postgres = kind === 'PostgreSQL' ? await startPostgres() : undefined;
-    database.pool = database.postgres
-      ? resilientPool({ connectionString: database.postgres.url })
-      : embeddedPool();
+    if (kind === 'PGlite') {
+      folder = newDataFolder();
+      database.pool = embeddedPool(folder);
+    } else {
+      database.postgres = ownServer ? await startPostgres() : undefined;
+      database.url = database.postgres?.url ?? (await createDatabase());
+      database.pool = resilientPool({ connectionString: database.url });
+    }
     await database.pool.query('select');
   });
   afterAll(async () => {
     await database.pool.end();
     await database.postgres?.close();
+    if (folder) rmSync(folder, { recursive: true });
   });
   return database;
 }

@@ -21,20 +21,28 @@ export async function freePort(): Promise<number> {
 export interface ProcessOptions {
   cwd?: string;
   env?: Record<string, string | undefined>;
+  uid?: number;
+  gid?: number;
 }
 
 /** This process's environment, less the settings that would point a child at the user's own data. */
 function cleanEnvironment() {
   const inherited = Object.entries(process.env).filter(
-    ([name]) => !/^(TIDINGS_|BETTER_AUTH_|PORT$|NODE_ENV$|FORCE_COLOR$|VITEST|TEST$)/.test(name),
+    ([name]) =>
+      !/^(TIDINGS_|BETTER_AUTH_|PORT$|POSTGRES_URL$|NODE_ENV$|FORCE_COLOR$|VITEST|TEST$)/.test(name),
   );
   // Empty rather than absent, so that a .env file cannot fill it in.
   return { ...Object.fromEntries(inherited), DATABASE_URL: '', NEXT_TELEMETRY_DISABLED: '1', NO_COLOR: '1' };
 }
 
 /** Starts a program and collects what it prints. */
-export function startProcess(command: string, args: string[], { cwd = root, env }: ProcessOptions = {}) {
+export function startProcess(
+  command: string,
+  args: string[],
+  { cwd = root, env, ...user }: ProcessOptions = {},
+) {
   const child = spawn(command, args, {
+    ...user,
     cwd,
     env: { ...cleanEnvironment(), ...env } as unknown as NodeJS.ProcessEnv,
     stdio: ['ignore', 'pipe', 'pipe'],

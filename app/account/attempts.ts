@@ -1,6 +1,6 @@
 import { eq, lt, sql } from 'drizzle-orm';
 import { db } from '../db';
-import { Refusal } from '../forms/result';
+import { Refusal } from '@/components/forms/result';
 import { signInAttempts as attempts } from './schema';
 
 const perMinute = 10;

@@ -8,7 +8,7 @@ import { cookies, headers } from 'next/headers';
 import { db } from '../db';
 import { reportFailure } from '../db/report-failure';
 import { settings } from '../db/schema';
-import { limits, shortestPassword } from '../forms/limits';
+import { limits, shortestPassword } from '@/components/forms/limits';
 import { adoptGuest } from './authorship';
 import { accounts, sessions, users, verifications } from './schema';
 

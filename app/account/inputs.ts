@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { line, text } from '../forms/inputs';
-import { lengthOf, shortestPassword } from '../forms/limits';
+import { lengthOf, shortestPassword } from '@/components/forms/limits';
 
 /** Where to go after signing in: a path in this app, never another site. */
 export const nextPath = z

@@ -1,5 +1,5 @@
-import { LeaveForms } from '@/components/account/leave-forms';
-import { RenameForm } from '@/components/account/rename-form';
+import { LeaveForms } from './components/leave-forms';
+import { RenameForm } from './components/rename-form';
 import { ButtonLink } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 import { PageHeading } from '@/components/ui/page-heading';

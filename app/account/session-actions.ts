@@ -6,7 +6,7 @@ import { redirect } from 'next/navigation';
 import { z } from 'zod';
 import { db } from '../db';
 import { formAction } from '../forms/form-action';
-import { Refusal } from '../forms/result';
+import { Refusal } from '@/components/forms/result';
 import { pubsub } from '../pubsub';
 import { countAttempt, forgetAttempts } from './attempts';
 import { getAuth } from './auth';

@@ -2,7 +2,7 @@ import { eq } from 'drizzle-orm';
 import { redirect } from 'next/navigation';
 import { cache } from 'react';
 import { db, type Transaction } from '../db';
-import { Refusal } from '../forms/result';
+import { Refusal } from '@/components/forms/result';
 import { pubsub } from '../pubsub';
 import { getAuth } from './auth';
 import { User } from './resource';

@@ -8,7 +8,7 @@ import { byline, requireViewer } from '../account/viewer';
 import { db } from '../db';
 import { formAction } from '../forms/form-action';
 import { filledLines, id } from '../forms/inputs';
-import { Refusal } from '../forms/result';
+import { Refusal } from '@/components/forms/result';
 import { posts } from '../posts/schema';
 import { pubsub } from '../pubsub';
 import { Comment } from './resource';

@@ -2,7 +2,7 @@ import { eq } from 'drizzle-orm';
 import { notFound } from 'next/navigation';
 import { getViewer } from '../account/viewer';
 import { db } from '../db';
-import type { Cursor } from '../db/paging';
+import type { Cursor } from '@/components/paging/paging';
 import { selectPage } from '../db/select-page';
 import { isId } from '../forms/inputs';
 import { Post } from '../posts/resource';

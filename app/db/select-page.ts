@@ -1,6 +1,6 @@
 import { and, desc, type SQL, sql } from 'drizzle-orm';
 import type { PgColumn, PgSelect } from 'drizzle-orm/pg-core';
-import { type Cursor, pageLimit } from './paging';
+import { type Cursor, pageLimit } from '@/components/paging/paging';
 
 /** Narrows a query to the page after `cursor`, in the order of `newestFirst`. */
 export function selectPage<Query extends PgSelect>(

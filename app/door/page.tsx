@@ -1,8 +1,8 @@
 import { desc, eq } from 'drizzle-orm';
 import { notFound } from 'next/navigation';
-import { DoorCard } from '@/components/door/door-card';
-import { LightsCard } from '@/components/door/lights-card';
-import { NotificationsCard } from '@/components/door/notifications-card';
+import { DoorCard } from './components/door-card';
+import { LightsCard } from './components/lights-card';
+import { NotificationsCard } from './components/notifications-card';
 import { PageHeading } from '@/components/ui/page-heading';
 import { db } from '../db';
 import { pubsub } from '../pubsub';

@@ -1,7 +1,7 @@
 import { unstable_rethrow } from 'next/navigation';
 import { z } from 'zod';
 import { reportFailure } from '../db/report-failure';
-import { type Failure, type FormAction, Refusal } from './result';
+import { type Failure, type FormAction, Refusal } from '@/components/forms/result';
 
 /** Makes a server action that validates its form, and answers every failure with a message. */
 export function formAction<Input, Value>(

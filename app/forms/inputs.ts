@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { lengthOf, limits } from './limits';
+import { lengthOf, limits } from '@/components/forms/limits';
 
 type Kind = keyof typeof limits;
 

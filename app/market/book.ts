@@ -1,17 +1,7 @@
 import { slidingWindow } from 'tidings/window';
 import { BUCKETS, type Scale, scaleIds, scales } from './catalog';
 import type { TradeView } from './resources';
-
-/** An average price in cents, weighted by quantity; null where nothing was traded. */
-type Average = number | null;
-
-/** One scale's figures: a value per bucket, newest first, and the same over all the buckets. */
-export interface Series {
-  volume: number[];
-  buy: Average[];
-  sell: Average[];
-  overall: { volume: number; buy: Average; sell: Average };
-}
+import type { Average, Series } from './series';
 
 type Totals = Record<TradeView['side'], { quantity: number; money: number }>;
 

@@ -1,5 +1,5 @@
 import { desc } from 'drizzle-orm';
-import { Market } from '@/components/market/market';
+import { Market } from './components/market';
 import { db } from '../db';
 import { pubsub } from '../pubsub';
 import { TRADES_SHOWN } from './catalog';

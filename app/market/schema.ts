@@ -1,6 +1,6 @@
 import { bigint, index, integer, jsonb, pgTable, text } from 'drizzle-orm/pg-core';
 import { instant } from '../db/columns';
-import type { Series } from './book';
+import type { Series } from './series';
 import type { Commodity, Scale } from './catalog';
 
 export const trades = pgTable(

@@ -6,7 +6,7 @@ import { redirect } from 'next/navigation';
 import { byline, requireViewer, type Viewer } from '../account/viewer';
 import { db, type Transaction } from '../db';
 import { formAction } from '../forms/form-action';
-import { Refusal } from '../forms/result';
+import { Refusal } from '@/components/forms/result';
 import { pubsub } from '../pubsub';
 import { mayEdit } from './access';
 import { createInput, deleteInput, updateInput } from './inputs';

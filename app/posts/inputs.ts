@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { id, line, lines } from '../forms/inputs';
-import { pageSize } from '../db/paging';
+import { pageSize } from '@/components/paging/paging';
 
 const status = z.enum(['draft', 'published', 'archived'], 'That is not a status a post can have.');
 const revision = z.coerce.number('The revision is malformed.').int('The revision is malformed.');

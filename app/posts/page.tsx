@@ -1,8 +1,8 @@
-import { PostList } from '@/components/posts/post-list';
-import { PostsPage } from '@/components/posts/posts-page';
+import { PostList } from './components/post-list';
+import { PostsPage } from './components/posts-page';
 import { EmptyState } from '@/components/ui/empty-state';
 import { Notice } from '@/components/ui/notice';
-import { parseCursor } from '../db/paging';
+import { parseCursor } from '@/components/paging/paging';
 import { livePublished } from './queries';
 
 export const metadata = { title: 'Posts' };

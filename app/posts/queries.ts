@@ -2,7 +2,7 @@ import { and, eq, isNotNull, or } from 'drizzle-orm';
 import { notFound, redirect } from 'next/navigation';
 import { getViewer, isSignedIn, type Viewer } from '../account/viewer';
 import { db } from '../db';
-import type { Cursor } from '../db/paging';
+import type { Cursor } from '@/components/paging/paging';
 import { selectPage } from '../db/select-page';
 import { isId } from '../forms/inputs';
 import { pubsub } from '../pubsub';

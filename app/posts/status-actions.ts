@@ -6,7 +6,7 @@ import { requireViewer } from '../account/viewer';
 import { db } from '../db';
 import { broadcastRows } from '../db/broadcast-rows';
 import { formAction } from '../forms/form-action';
-import { Refusal } from '../forms/result';
+import { Refusal } from '@/components/forms/result';
 import { bulkInput, statusInput } from './inputs';
 import { Post } from './resource';
 import { posts } from './schema';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createPubSub } from 'tidings/server';
-import { resilientPool } from '../../lib/log/pool.ts';
+import { resilientPool } from '../../lib/database/pool.ts';
 import { startPostgres } from '../../test/postgres.ts';
 import { freePort, root } from '../../test/processes.ts';
 import { type Link, startProxy } from '../../test/tcp-proxy.ts';

@@ -6,7 +6,7 @@ import type { PubSub } from 'tidings/server';
 import type { Row } from '../../lib/core/identity.ts';
 import { ListView } from '../../lib/page/list-view.ts';
 import { type History, merge } from '../../lib/page/merge.ts';
-import { recordId } from '../../lib/page/snapshot.ts';
+import { recordId } from '../../lib/page/record-id.ts';
 import { Item, type ItemRow, writeOf } from './world.ts';
 
 export type Target = { item: number } | { folder: number };

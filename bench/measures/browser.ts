@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Browser, chromium, type Page } from '@playwright/test';
 import { waitForLive } from 'tidings/testing';
 import { browserOptions, findBrowser } from '../../scripts/browser.js';
+import { builtLab } from '../../scripts/labs.js';
 import { startServer } from '../../test/app-server.ts';
-import { buildLab, callsTo, copyLab } from '../../test/lab-app.ts';
+import { callsTo } from '../../test/lab-app.ts';
 import type { Postgres } from '../../test/postgres.ts';
 import { median } from '../rig.ts';
 
@@ -84,10 +85,8 @@ export async function inBrowser(postgres: Postgres) {
     console.error('Left out: the figures that need Chromium. `npm test` installs it.');
     return {};
   }
-  const lab = copyLab();
-  await buildLab(lab.folder);
   const server = await startServer({
-    cwd: lab.folder,
+    cwd: builtLab('base'),
     env: { DATABASE_URL: await postgres.createDatabase() },
   });
   const browser = await chromium.launch(browserOptions());
@@ -99,6 +98,5 @@ export async function inBrowser(postgres: Postgres) {
     };
   } finally {
     await Promise.all([browser.close(), server.close()]);
-    lab.remove();
   }
 }

@@ -1,7 +1,7 @@
 'use client';
 
 import type { ReactNode } from 'react';
-import type { FormAction } from '@/app/forms/result';
+import type { FormAction } from './result';
 import { useFormAction } from './use-form-action';
 
 interface Props {

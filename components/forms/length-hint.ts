@@ -1,4 +1,4 @@
-import { lengthOf } from '@/app/forms/limits';
+import { lengthOf } from './limits';
 
 /** A count, once the text nears its limit. A `maxLength` would cut pasted text short in silence. */
 export function lengthHint(text: string, limit: number) {

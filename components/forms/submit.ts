@@ -1,5 +1,5 @@
 import { unstable_rethrow } from 'next/navigation';
-import type { FormAction, Result } from '@/app/forms/result';
+import type { FormAction, Result } from './result';
 
 /** Next.js turns away a request of 1 MB before any action can explain why. */
 const mostBytes = 900_000;

@@ -1,5 +1,5 @@
 import { type SubmitEvent, useActionState, useState, useTransition } from 'react';
-import type { FormAction } from '@/app/forms/result';
+import type { FormAction } from './result';
 import { submit } from './submit';
 
 /**

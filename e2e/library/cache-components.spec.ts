@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { callsIn, countRenders, expect, labTest, push, visit } from './lab.ts';
 
-const test = labTest({ overlays: ['cache-components'] });
+const test = labTest({ name: 'cache-components' });
 const first = (page) => page.getByTestId('first').filter({ visible: true });
 
 test('live() keeps a page out of the build', async ({ page, lab }) => {

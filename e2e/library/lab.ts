@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { test as base } from '@playwright/test';
 import { waitForLive } from 'tidings/testing';
+import { builtLab } from '../../scripts/labs.js';
 import { startServer } from '../../test/app-server.ts';
-import { buildLab, callsTo, copyLab } from '../../test/lab-app.ts';
+import { callsTo, copyLab } from '../../test/lab-app.ts';
 import { startProxy } from '../../test/tcp-proxy.ts';
 
 export { expect } from '@playwright/test';
@@ -31,17 +32,16 @@ export function countRenders(page) {
 }
 
 /** Tests of one lab server per worker. Pages reach it through `network`, which can be cut. */
-export function labTest({ command = 'start', overlays = [] } = {}) {
+export function labTest({ command = 'start', name = 'base' } = {}) {
   return base.extend({
     lab: [
       // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
       async ({}, use) => {
-        const { folder, remove } = copyLab(...overlays);
-        if (command === 'start') await buildLab(folder);
+        const { folder, remove } = command === 'dev' ? copyLab() : { folder: builtLab(name) };
         const server = await startServer({ args: [command], cwd: folder });
         await use({ folder, server, ...callsTo(server.url) });
         await server.close();
-        remove();
+        remove?.();
       },
       { scope: 'worker', timeout: 300_000 },
     ],
@@ -60,4 +60,4 @@ export function labTest({ command = 'start', overlays = [] } = {}) {
   });
 }
 
-export const test = labTest({ overlays: ['static'] });
+export const test = labTest();

@@ -96,7 +96,7 @@ test("a return through the browser's page cache is current and live", async ({
   id,
 }) => {
   const browser = await playwright.chromium.launch({
-    ...browserOptions(),
+    ...browserOptions({ whole: true }),
     ignoreDefaultArgs: ['--disable-back-forward-cache'],
   });
   const page = await browser.newPage({ baseURL });

@@ -2,17 +2,18 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@playwright/test';
 import { waitForLive } from 'tidings/testing';
+import { builtLab } from '../../scripts/labs.js';
 import { startServer } from '../../test/app-server.ts';
-import { startPostgres } from '../../test/postgres.ts';
+import { createDatabase } from '../../test/postgres.ts';
 import { freePort, startProcess } from '../../test/processes.ts';
-import { buildLab, callsTo, copyLab, NEXT } from '../../test/lab-app.ts';
+import { callsTo, NEXT } from '../../test/lab-app.ts';
 import { visit } from './lab.ts';
 
 test('plain `next start`, with `tidings relay` on another origin', async ({ page }) => {
   test.setTimeout(300_000);
-  const [postgres, port, lab] = [await startPostgres(), await freePort(), copyLab()];
+  const [port, lab] = [await freePort(), { folder: builtLab('base') }];
   const url = `http://localhost:${port}`;
-  const env = { DATABASE_URL: postgres.url, TIDINGS_ORIGINS: url };
+  const env = { DATABASE_URL: await createDatabase(), TIDINGS_ORIGINS: url };
   const relay = await startServer({ args: ['relay'], env });
   let app;
   const startApp = () =>
@@ -22,7 +23,7 @@ test('plain `next start`, with `tidings relay` on another origin', async ({ page
     })).printed(/Ready/);
   const { save } = callsTo(url);
   try {
-    await buildLab(lab.folder, { NEXT_PUBLIC_RELAY_URL: relay.url });
+    await page.addInitScript((url) => (window.providerProps = { url }), relay.url);
     await startApp();
     await save({ id: 'a', text: 'one' });
     await visit(page, `${url}/record/a`);
@@ -51,7 +52,5 @@ test('plain `next start`, with `tidings relay` on another origin', async ({ page
     });
   } finally {
     await Promise.all([app?.stop('SIGKILL'), relay.close()]);
-    await postgres.close();
-    lab.remove();
   }
 });

@@ -1,8 +1,9 @@
 import type { LiveChannel } from '../core/live.ts';
 import type { Refusal } from '../wire/protocol.ts';
 import { type ClientOptions, connect } from './connect.ts';
-import { type Follower, guarded, type Observer } from './follower.ts';
-import { Followers } from './followers.ts';
+import { guarded } from './guarded.ts';
+import type { Subscription, Observer } from './subscription.ts';
+import { Subscriptions } from './subscriptions.ts';
 import { Sender } from './sender.ts';
 
 /** `live`: connected and caught up. `offline`: the relay, or its database, cannot be reached. */
@@ -31,7 +32,7 @@ export function createClient(options: ClientOptions = {}): Client {
   const closed = new AbortController();
   const socket = connect(options, closed.signal);
   const sender = new Sender(socket);
-  const followers = new Followers();
+  const subscriptions = new Subscriptions();
   const listeners = new Set<(status: Status) => void>();
   const syncs = new Map<number, { resolve(): void; reject(error: Error): void }>();
   let lastId = 0;
@@ -40,34 +41,34 @@ export function createClient(options: ClientOptions = {}): Client {
 
   function updateStatus(nowReachable = reachable) {
     reachable = nowReachable;
-    const next = !reachable ? 'offline' : socket.connected && followers.caughtUp ? 'live' : 'connecting';
+    const next = !reachable ? 'offline' : socket.connected && subscriptions.caughtUp ? 'live' : 'connecting';
     if (next === status) return;
     status = next;
     for (const listener of listeners) guarded(() => listener(next));
   }
 
-  function start(subscription: Omit<Follower, 'id'>) {
-    const follower = { id: ++lastId, ...subscription };
-    followers.add(follower);
-    sender.follow(follower);
+  function start(wanted: Omit<Subscription, 'id'>) {
+    const subscription = { id: ++lastId, ...wanted };
+    subscriptions.add(subscription);
+    sender.follow(subscription);
     updateStatus();
     return () => {
-      if (followers.remove(follower)) sender.leave(follower);
+      if (subscriptions.remove(subscription)) sender.leave(subscription);
       updateStatus();
     };
   }
 
   function refused(id: number, refusal: Refusal) {
-    const follower = followers.byId.get(id);
-    if (!follower) return;
-    followers.remove(follower);
-    if ('tab' in follower.proof && follower.cursor !== undefined) {
+    const subscription = subscriptions.byId.get(id);
+    if (!subscription) return;
+    subscriptions.remove(subscription);
+    if ('tab' in subscription.proof && subscription.cursor !== undefined) {
       // A tab has nothing to load again, so it goes on from the present.
-      follower.cursor = undefined;
-      followers.add(follower);
-      sender.follow(follower);
+      subscription.cursor = undefined;
+      subscriptions.add(subscription);
+      sender.follow(subscription);
     } else {
-      guarded(() => follower.observer.onRefused?.(refusal));
+      guarded(() => subscription.observer.onRefused?.(refusal));
     }
     updateStatus();
   }
@@ -78,23 +79,23 @@ export function createClient(options: ClientOptions = {}): Client {
 
   socket
     .on('connect', () => {
-      sender.restart(followers.byId.values(), [...syncs.keys()].at(-1));
+      sender.restart(subscriptions.byId.values(), [...syncs.keys()].at(-1));
       updateStatus(true);
     })
     .on('disconnect', () => {
       // Socket.IO would send these on the next connection, and `restart` already says all that still holds.
       socket.sendBuffer = [];
-      followers.disconnected();
+      subscriptions.disconnected();
       updateStatus(false);
     })
     .on('joined', (id, channel, position, missed) => {
-      followers.join(id, channel, position, missed);
+      subscriptions.join(id, channel, position, missed);
       updateStatus();
     })
     .on('connect_error', () => updateStatus(false))
     .on('state', updateStatus)
-    .on('events', (channel, position, events) => followers.deliver(channel, position, events))
-    .on('presence', (channel, identities) => followers.showPresence(channel, identities))
+    .on('events', (channel, position, events) => subscriptions.deliver(channel, position, events))
+    .on('presence', (channel, identities) => subscriptions.showPresence(channel, identities))
     .on('refused', refused)
     .on('synced', synced)
     .on('dropped', ({ detail }) => console.warn(`[tidings] The relay dropped the connection. ${detail}`));

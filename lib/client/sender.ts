@@ -1,6 +1,6 @@
 import { FOLLOW_BATCH, type FollowRequest } from '../wire/protocol.ts';
 import type { RelaySocket } from './connect.ts';
-import type { Follower } from './follower.ts';
+import type { Subscription } from './subscription.ts';
 
 // Half of what a relay allows by default.
 const MS_PER_MESSAGE = 20;
@@ -9,7 +9,7 @@ const BATCHES_AT_ONCE = 20;
 
 /** Gathers what the client has to say into few messages, at a pace that the relay accepts. */
 export class Sender {
-  #follows = new Set<Follower>();
+  #follows = new Set<Subscription>();
   #leaves: number[] = [];
   #sync?: number;
   #scheduled = false;
@@ -17,14 +17,14 @@ export class Sender {
 
   constructor(private readonly socket: RelaySocket) {}
 
-  follow(follower: Follower): void {
-    this.#follows.add(follower);
+  follow(subscription: Subscription): void {
+    this.#follows.add(subscription);
     this.#schedule();
   }
 
-  leave(follower: Follower): void {
-    if (this.#follows.delete(follower) || !this.socket.connected) return;
-    this.#leaves.push(follower.id);
+  leave(subscription: Subscription): void {
+    if (this.#follows.delete(subscription) || !this.socket.connected) return;
+    this.#leaves.push(subscription.id);
     this.#schedule();
   }
 
@@ -34,8 +34,8 @@ export class Sender {
   }
 
   /** A new connection knows nothing of the last. */
-  restart(followers: Iterable<Follower>, sync?: number): void {
-    this.#follows = new Set(followers);
+  restart(subscriptions: Iterable<Subscription>, sync?: number): void {
+    this.#follows = new Set(subscriptions);
     this.#leaves = [];
     this.#sync = sync;
     this.#quietUntil = 0;
@@ -70,9 +70,9 @@ export class Sender {
   #takeBatch(): FollowRequest[] {
     const batch: FollowRequest[] = [];
     let characters = 0;
-    for (const follower of this.#follows) {
-      const { id, proof, cursor } = follower;
-      this.#follows.delete(follower);
+    for (const subscription of this.#follows) {
+      const { id, proof, cursor } = subscription;
+      this.#follows.delete(subscription);
       batch.push({ id, since: cursor, ...proof });
       characters += 'ticket' in proof ? proof.ticket.length : 0;
       if (batch.length === FOLLOW_BATCH || characters > BATCH_CHARACTERS) break;

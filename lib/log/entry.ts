@@ -1,3 +1,5 @@
+import type { Query } from '../database/query.ts';
+
 /**
  * Who an entry is for.
  * - `all`: browsers and server subscribers of the channel; `browser` or `server`: only those.
@@ -21,9 +23,6 @@ export interface Entry extends NewEntry {
 
 export const channelTarget = (channel: string) => `channel:${channel}`;
 export const viewerTarget = (viewer: string) => `viewer:${viewer}`;
-
-/** Runs one statement and gives its rows. */
-export type Query = <Row>(sql: string, params?: unknown[]) => Promise<Row[]>;
 
 /** One instance's log. */
 export interface Log {

@@ -1,15 +1,15 @@
 import { describe, expect, test, vi } from 'vitest';
 import { DATABASES, dataOf, listen, upTo, useDatabase } from '../../test/instances.ts';
-import { engineOf } from '../pubsub/create-pubsub.ts';
+import { insidesOf } from '../pubsub/create-pubsub.ts';
 import { migrate } from './migrations.ts';
 import { readAfter } from './read.ts';
-import { trim } from './write.ts';
+import { trim } from './retention.ts';
 
-const headOf = async (pubsub) => (await engineOf(pubsub).poller.sequence()).head;
+const headOf = async (pubsub) => (await insidesOf(pubsub).poller.sequence()).head;
 
 async function bodiesAfter(pubsub, position) {
   await headOf(pubsub);
-  return (await readAfter(engineOf(pubsub).store, position))?.entries.map(({ body }) => JSON.parse(body).d);
+  return (await readAfter(insidesOf(pubsub).store, position))?.entries.map(({ body }) => JSON.parse(body).d);
 }
 
 describe.each(DATABASES)('the log on %s', (kind) => {
@@ -80,7 +80,7 @@ describe.each(DATABASES)('the log on %s', (kind) => {
 
   test('trims what is old, and tells a reader who was left behind', async () => {
     const pubsub = database.open();
-    const { store } = engineOf(pubsub);
+    const { store } = insidesOf(pubsub);
     const start = await headOf(pubsub);
     for (const data of upTo(5)) await pubsub.broadcast('a', 'said', { data });
     const head = await headOf(pubsub);
@@ -98,7 +98,7 @@ describe.each(DATABASES)('the log on %s', (kind) => {
     await headOf(pubsub);
     const count = 'select from tidings.log where instance = $1';
     await expect
-      .poll(async () => (await database.pool.query(count, [engineOf(pubsub).name])).rowCount)
+      .poll(async () => (await database.pool.query(count, [insidesOf(pubsub).name])).rowCount)
       .toBe(1);
   });
 
@@ -139,7 +139,7 @@ describe('on PostgreSQL alone', () => {
     vi.spyOn(console, 'error').mockImplementation(() => {});
     const pubsub = database.open();
     const heard = await listen(pubsub, 'a');
-    const listeners = `from pg_stat_activity where application_name = 'tidings listener' and query = 'listen tidings'`;
+    const listeners = `from pg_stat_activity where datname = current_database() and application_name = 'tidings listener' and query = 'listen tidings'`;
     const pids = async () =>
       (await database.pool.query(`select pid ${listeners}`)).rows.map(({ pid }) => pid);
     await expect.poll(pids).toHaveLength(1);
@@ -148,7 +148,7 @@ describe('on PostgreSQL alone', () => {
     // Written as by a process that died before it could tell anyone.
     await database.pool.query(
       `insert into tidings.outbox (instance, audience, channels, body) values ($1, 'all', '{a}', '{"e":"said","d":1}')`,
-      [engineOf(pubsub).name],
+      [insidesOf(pubsub).name],
     );
     await expect.poll(() => dataOf(heard)).toEqual([1]);
     await expect.poll(async () => (await pids()).filter((pid) => pid !== killed)).toHaveLength(1);

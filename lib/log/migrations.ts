@@ -1,4 +1,4 @@
-import type { Query } from './entry.ts';
+import type { Query } from '../database/query.ts';
 
 /** Append only: a released migration never changes. */
 const MIGRATIONS = [

@@ -1,12 +1,12 @@
 import { Alarm } from './alarm.ts';
-import { listen } from './listener.ts';
+import { listen } from '../database/listener.ts';
 import type { Store } from './store.ts';
 import { append, sequence, type Sequenced } from './write.ts';
 
 /** A poll that takes longer than this counts as an outage until it returns. */
 const STALL_MS = 5000;
 
-export interface Watcher {
+export interface PollListener {
   /** The log may have grown. `head` is its last position, where that is known. */
   wake(head?: number): void;
   health?(healthy: boolean): void;
@@ -18,7 +18,7 @@ export class Poller {
   secret?: string;
   healthy = true;
   #head?: number;
-  #watchers = new Set<Watcher>();
+  #listeners = new Set<PollListener>();
   #stopPolling?: () => void;
   #stopListening?: () => void;
 
@@ -44,15 +44,15 @@ export class Poller {
   }
 
   announce = (head?: number): void => {
-    for (const watcher of this.#watchers) watcher.wake(head);
+    for (const listener of this.#listeners) listener.wake(head);
   };
 
-  /** Polls and listens for as long as anyone watches. */
-  watch(watcher: Watcher): () => void {
-    this.#watchers.add(watcher);
+  /** Polls for as long as anyone listens. */
+  listen(listener: PollListener): () => void {
+    this.#listeners.add(listener);
     if (!this.#stopPolling) this.restart();
     return () => {
-      if (this.#watchers.delete(watcher) && this.#watchers.size === 0) this.restart();
+      if (this.#listeners.delete(listener) && this.#listeners.size === 0) this.restart();
     };
   }
 
@@ -61,7 +61,7 @@ export class Poller {
     this.#stopPolling?.();
     this.#stopListening?.();
     this.#stopPolling = this.#stopListening = undefined;
-    if (this.#watchers.size === 0) return;
+    if (this.#listeners.size === 0) return;
 
     const { config } = this.store.driver;
     const onError = (error: unknown) =>
@@ -92,6 +92,6 @@ export class Poller {
   #setHealth(healthy: boolean): void {
     if (healthy === this.healthy) return;
     this.healthy = healthy;
-    for (const watcher of this.#watchers) watcher.health?.(healthy);
+    for (const listener of this.#listeners) listener.health?.(healthy);
   }
 }

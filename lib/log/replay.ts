@@ -16,7 +16,7 @@ export interface Survey {
   sizes: Map<number, { events: number; bytes: number }>;
 }
 
-interface Questions {
+export interface Questions {
   positions: number[];
   targets: string[];
   gaps: Gap[];

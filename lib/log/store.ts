@@ -1,9 +1,10 @@
-import { borrowDefaultDatabase } from './default-database.ts';
-import { type Database, type Driver, driverFor } from './driver.ts';
-import type { Log, Query } from './entry.ts';
+import { borrowDefaultDatabase } from '../database/default-database.ts';
+import { type Database, type Driver, driverFor } from '../database/driver.ts';
+import type { Query } from '../database/query.ts';
+import type { Log } from './entry.ts';
 import { migrate } from './migrations.ts';
-import { addressOf, configOf } from './pool.ts';
-import { queryIn, type Transaction } from './transaction.ts';
+import { addressOf, configOf } from '../database/pool.ts';
+import { queryIn, type Transaction } from '../database/transaction.ts';
 
 /** SQLSTATE for a missing schema, table or function: the database was reset under us. */
 const SCHEMA_GONE = ['3F000', '42P01', '42883'];

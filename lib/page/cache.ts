@@ -1,6 +1,6 @@
 import type { QueryClient } from '@tanstack/react-query';
 import type { Row } from '../core/identity.ts';
-import type { Coverage } from './coverage.ts';
+import type { Handled } from './handled.ts';
 import type { History } from './merge.ts';
 
 /** An optimistic edit. It lies over the record until its action fails, or what it did has arrived. */
@@ -14,12 +14,12 @@ export interface Edit {
 /** All that a tab knows of one channel. */
 export interface ChannelState {
   records: ReadonlyMap<string, History>;
-  coverage: Coverage;
+  handled: Handled;
   edits: readonly Edit[];
   presence: readonly unknown[];
 }
 
-export const EMPTY: ChannelState = { records: new Map(), coverage: [], edits: [], presence: [] };
+export const EMPTY: ChannelState = { records: new Map(), handled: [], edits: [], presence: [] };
 
 /**
  * Keeps each channel under the query key `['tidings', channel]`, where it outlasts its hooks for the Back

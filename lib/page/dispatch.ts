@@ -1,9 +1,10 @@
-import { type Detail, guarded } from '../client/follower.ts';
+import { guarded } from '../client/guarded.ts';
+import type { Detail } from '../client/subscription.ts';
 import type { Row } from '../core/identity.ts';
 import type { Handler, Handlers, Message, Page } from '../core/message.ts';
 import type { Update } from './merge.ts';
-import { recordId } from './snapshot.ts';
-import type { Watcher } from './watcher.ts';
+import { recordId } from './record-id.ts';
+import type { Hook } from './hook.ts';
 
 /** What a message can reach beyond its own channel. */
 export interface Surroundings {
@@ -16,8 +17,8 @@ export interface Surroundings {
 interface Dispatch {
   message: Message;
   detail: Detail;
-  watchers: Watcher[];
-  /** The tab has handled it before, and it is being replayed for one reader alone. */
+  hooks: Hook[];
+  /** The tab has handled it before, and it is being replayed for one bookmark alone. */
   repeat: boolean;
   update(id: string, update: Update): void;
 }
@@ -31,12 +32,12 @@ const isRow = (data: unknown): data is Row =>
 /** Runs the chain: the provider, the resource, each hook, then the default. Gives the names of the steps that ran. */
 export function dispatch(
   surroundings: Surroundings,
-  { message, detail, watchers, repeat, update }: Dispatch,
+  { message, detail, hooks, repeat, update }: Dispatch,
 ): string[] {
   const { resource = '', event, data, position } = message;
   const { kind, key, version } = detail;
   const id = key === undefined ? undefined : recordId(resource, key);
-  const isShown = id !== undefined && watchers.some((watcher) => watcher.id === id);
+  const isShown = id !== undefined && hooks.some((hook) => hook.id === id);
   const steps: string[] = [];
   let halted = false;
   let navigated = false;
@@ -64,13 +65,13 @@ export function dispatch(
     steps.push(halted ? `${step} (halted)` : step);
   }
 
-  if (!repeat) run('provider', surroundings.onMessage, id ?? watchers.find((watcher) => watcher.id)?.id);
+  if (!repeat) run('provider', surroundings.onMessage, id ?? hooks.find((hook) => hook.id)?.id);
   if (isShown) run('resource', handlerFor(surroundings.resourceHandlers(resource), event));
-  for (const watcher of watchers) {
+  for (const hook of hooks) {
     // A custom channel may carry other records of the same resource.
-    if (id && watcher.id && watcher.id !== id && watcher.ticket.resource === resource) continue;
-    run('hook', handlerFor(watcher.handlers?.(), event), watcher.id);
-    if (!halted) watcher.reader?.changed();
+    if (id && hook.id && hook.id !== id && hook.ticket.resource === resource) continue;
+    run('hook', handlerFor(hook.handlers?.(), event), hook.id);
+    if (!halted) hook.bookmark?.changed();
   }
   // A layout that shows the record outlasts the navigation, and must still learn that it is gone.
   const applies = !halted || (navigated && (kind === 'deleted' || kind === 'left'));

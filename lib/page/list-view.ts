@@ -2,7 +2,7 @@ import type { Row } from '../core/identity.ts';
 import type { LiveList } from '../core/live.ts';
 import type { ChannelState } from './cache.ts';
 import { type History, merge, stateOf, type Update } from './merge.ts';
-import { idOf, recordId, rendered } from './snapshot.ts';
+import { idOf, recordId, rendered } from './record-id.ts';
 
 export interface ListOptions<View> {
   /** The order of the query that loaded the list. Without it, new items go at the end. */

@@ -1,11 +1,11 @@
 import { pick, type Row, versionOf } from '../core/identity.ts';
 import type { Live } from '../core/live.ts';
 import type { Edit } from './cache.ts';
-import { reach } from './coverage.ts';
+import { reach } from './handled.ts';
 import type { Update } from './merge.ts';
 import { recordView } from './record-view.ts';
-import type { Session } from './session.ts';
-import { identityOf, idOf } from './snapshot.ts';
+import type { Tab } from './tab.ts';
+import { identityOf, idOf } from './record-id.ts';
 
 function unwrap(reply: unknown): unknown {
   const { ok, value, error } = (reply ?? {}) as Row;
@@ -32,7 +32,7 @@ function updateIn(value: unknown, props: Live<Row>, position: number): Update | 
 
 /** Runs an action with its edit shown meanwhile. A failed result is thrown, as an error. */
 export async function mutate<Reply>(
-  session: Session,
+  tab: Tab,
   props: Live<Row>,
   action: () => Reply | Promise<Reply>,
   optimistic?: (record: Row) => Row,
@@ -40,41 +40,41 @@ export async function mutate<Reply>(
   const { $live } = props;
   const id = idOf($live, props);
   // The edit outlives its component, which may be just the form that a click closes.
-  const unwatch = session.watch({ ticket: $live, rows: [] });
-  const { draft, subscriptions } = session.feeds.get($live.channel)!;
-  const { records, edits, coverage } = draft.state;
+  const unfollow = tab.follow({ ticket: $live, rows: [] });
+  const { editor, tickets } = tab.channels.get($live.channel)!;
+  const { records, edits, handled } = editor.state;
   const edit: Edit = { id, patch: {}, stage: 'sent' };
   const remove = () => {
-    const at = draft.state.edits.indexOf(edit);
+    const at = editor.state.edits.indexOf(edit);
     // An earlier saved edit goes too, or it would show through again.
-    draft.dropEdits(
+    editor.dropEdits(
       (other, index) => index === at || (index < at && edit.stage !== 'sent' && other.stage !== 'sent'),
     );
   };
 
   try {
     edit.patch = optimistic?.(recordView(props, records.get(id), edits).record) ?? {};
-    draft.set({ edits: [...edits, edit] });
+    editor.set({ edits: [...edits, edit] });
     const reply = await Promise.resolve(action()).catch((error: unknown) => {
       // Next.js follows an action's redirect() by itself, and rejects the call although it succeeded.
       if (String((error as Row | undefined)?.digest).startsWith('NEXT_REDIRECT')) return undefined as Reply;
       throw error;
     });
-    const update = updateIn(unwrap(reply), props, reach(coverage, $live.position) + 0.75);
+    const update = updateIn(unwrap(reply), props, reach(handled, $live.position) + 0.75);
     edit.stage = 'saved';
-    if (update) draft.update(id, update);
+    if (update) editor.update(id, update);
     if (update && Object.keys(edit.patch).every((field) => field in update.data)) {
       remove();
     } else {
       // Its event may still be on the way, and the record must not flip back until then.
-      const delivered = () => (subscriptions.refusal ? (edit.stage = 'overdue') : remove());
-      session.client().sync().then(delivered, remove);
+      const delivered = () => (tickets.refusal ? (edit.stage = 'overdue') : remove());
+      tab.client().sync().then(delivered, remove);
     }
     return reply;
   } catch (error) {
     remove();
     throw error;
   } finally {
-    unwatch();
+    unfollow();
   }
 }

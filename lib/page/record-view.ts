@@ -2,7 +2,7 @@ import type { Row } from '../core/identity.ts';
 import type { Live } from '../core/live.ts';
 import type { Edit } from './cache.ts';
 import { type History, merge, stateOf } from './merge.ts';
-import { idOf, rendered } from './snapshot.ts';
+import { idOf, rendered } from './record-id.ts';
 
 const propsOf = new WeakMap<object, Live<Row>>();
 

@@ -1,13 +1,13 @@
-export { openDatabase } from '../log/default-database.ts';
+export { openDatabase } from '../database/default-database.ts';
 export { createPubSub } from './create-pubsub.ts';
 
-export type { Database } from '../log/driver.ts';
-export type { SubscriberState } from '../log/subscriber-table.ts';
-export type { Transaction } from '../log/transaction.ts';
-export type { BroadcastOptions } from './broadcast.ts';
-export type { Dispatcher } from './dispatchers.ts';
-export type { Failure } from './durables.ts';
-export type { RetryOptions, ServerHandler, SubscribeOptions } from './handlers.ts';
-export type { PubSubLimits } from './limits.ts';
-export type { LiveOptions } from './live.ts';
+export type { Database } from '../database/driver.ts';
+export type { SubscriberState } from '../follow/subscriber-table.ts';
+export type { Transaction } from '../database/transaction.ts';
+export type { BroadcastOptions } from '../publish/broadcast.ts';
+export type { Dispatcher } from '../follow/dispatchers.ts';
+export type { Failure } from '../follow/durables.ts';
+export type { RetryOptions, ServerHandler, SubscribeOptions } from '../follow/handlers.ts';
+export type { PubSubLimits } from '../operator/limits.ts';
+export type { LiveOptions } from '../access/issuer.ts';
 export type { PubSub, PubSubOptions } from './pubsub.ts';

@@ -3,15 +3,15 @@ import type { Live, LiveChannel, LiveList } from '../core/live.ts';
 import type { FlashLevel } from '../core/message.ts';
 import type { Resource } from '../core/resource.ts';
 import type { Subject } from '../core/subject.ts';
-import type { Database } from '../log/driver.ts';
-import type { Transaction } from '../log/transaction.ts';
-import type { BroadcastOptions, ValueOf } from './broadcast.ts';
-import type { Dispatcher } from './dispatchers.ts';
-import type { DurableSubscribers } from './durables.ts';
-import type { ServerHandler, SubscribeOptions } from './handlers.ts';
-import type { PubSubLimits } from './limits.ts';
-import type { LiveOptions } from './live.ts';
-import type { Viewer } from './names.ts';
+import type { Database } from '../database/driver.ts';
+import type { Transaction } from '../database/transaction.ts';
+import type { BroadcastOptions, ValueOf } from '../publish/broadcast.ts';
+import type { Dispatcher } from '../follow/dispatchers.ts';
+import type { DurableSubscribers } from '../follow/durables.ts';
+import type { ServerHandler, SubscribeOptions } from '../follow/handlers.ts';
+import type { PubSubLimits } from '../operator/limits.ts';
+import type { LiveOptions } from '../access/issuer.ts';
+import type { Viewer } from '../log/names.ts';
 
 export interface PubSubOptions {
   /** One name is one instance in a process. Two names share no events. Default `'default'`. */

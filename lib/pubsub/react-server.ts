@@ -1,6 +1,6 @@
 // `tidings/server` as Next.js's server components, actions and route handlers get it.
 import * as cache from 'next/cache.js';
-import { setRenderHook } from './render-hook.ts';
+import { setRenderHook } from '../next/render-hook.ts';
 
 // Unlike connection(), these are allowed inside "use cache" and outside a request, where they do nothing.
 setRenderHook(async () => {

@@ -1,12 +1,12 @@
 'use client';
 
 import { createContext, useContext } from 'react';
-import type { Session } from '../page/session.ts';
+import type { Tab } from '../page/tab.ts';
 
-export const SessionContext = createContext<Session | null>(null);
+export const TabContext = createContext<Tab | null>(null);
 
-export function useSession(caller: string): Session {
-  const session = useContext(SessionContext);
-  if (session) return session;
+export function useTab(caller: string): Tab {
+  const tab = useContext(TabContext);
+  if (tab) return tab;
   throw new Error(`${caller} needs a <PubSubProvider> above it. Wrap your root layout's children in one.`);
 }

@@ -8,7 +8,7 @@ export { usePubSubList } from './use-pub-sub-list.ts';
 export { usePubSubStatus } from './use-pub-sub-status.ts';
 
 export type { ListOptions } from '../page/list-view.ts';
-export type { PubSubStatus } from '../page/session.ts';
+export type { PubSubStatus } from '../page/tab.ts';
 export type { PubSubProviderProps } from './provider.tsx';
 export type { ChannelOptions } from './use-channel.ts';
 export type { LiveMutationOptions } from './use-live-mutation.ts';

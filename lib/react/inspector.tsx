@@ -1,10 +1,10 @@
 'use client';
 
 import { type CSSProperties, useEffect, useState } from 'react';
-import { reach } from '../page/coverage.ts';
-import type { Feed, Trace } from '../page/feed.ts';
-import type { Session } from '../page/session.ts';
-import { useSession } from './context.ts';
+import { reach } from '../page/handled.ts';
+import type { FollowedChannel, Trace } from '../page/followed-channel.ts';
+import type { Tab } from '../page/tab.ts';
+import { useTab } from './context.ts';
 import { usePubSubStatus } from './use-pub-sub-status.ts';
 
 const KEPT_TRACES = 100;
@@ -36,20 +36,20 @@ const styles = {
   },
 } satisfies Record<string, CSSProperties>;
 
-function describeFeed({ channel, subscriptions, watchers, draft }: Feed): string[] {
-  const states = [...subscriptions.all].map(({ state }) =>
+function describeChannel({ channel, tickets, hooks, editor }: FollowedChannel): string[] {
+  const states = [...tickets.all].map(({ state }) =>
     typeof state === 'string' ? state : `refused: ${state.reason}`,
   );
-  const { coverage } = draft.state;
+  const { handled } = editor.state;
   const position = Math.max(
-    ...coverage.map(([, upTo]) => upTo),
-    ...[...subscriptions.all].map(({ since }) => reach(coverage, since)),
+    ...handled.map(([, upTo]) => upTo),
+    ...[...tickets.all].map(({ since }) => reach(handled, since)),
     0,
   );
   return [
     channel,
     [...new Set(states)].join(', ') || 'this tab',
-    `${watchers.size}`,
+    `${hooks.size}`,
     position ? `${position}` : '',
   ];
 }
@@ -66,23 +66,20 @@ function describeTrace(trace: Trace): string[] {
   ];
 }
 
-/** Collects the session's traces, and reports them with its channels a few times a second. */
-function inspect(
-  session: Session,
-  show: (tables: { feeds: string[][]; traces: string[][] }) => void,
-): () => void {
+/** Collects the tab's traces, and reports them with its channels a few times a second. */
+function inspect(tab: Tab, show: (tables: { channels: string[][]; traces: string[][] }) => void): () => void {
   const traces: string[][] = [];
   let shown = '';
-  session.trace = (trace) => void (traces.unshift(describeTrace(trace)) > KEPT_TRACES && traces.pop());
+  tab.trace = (trace) => void (traces.unshift(describeTrace(trace)) > KEPT_TRACES && traces.pop());
   const timer = setInterval(() => {
-    const tables = { feeds: [...session.feeds.values()].map(describeFeed), traces: [...traces] };
+    const tables = { channels: [...tab.channels.values()].map(describeChannel), traces: [...traces] };
     const text = JSON.stringify(tables);
     if (text !== shown) show(tables);
     shown = text;
   }, REDRAW_MS);
   return () => {
     clearInterval(timer);
-    session.trace = undefined;
+    tab.trace = undefined;
   };
 }
 
@@ -115,14 +112,17 @@ function Table({ label, headings, rows }: { label: string; headings: string[]; r
 
 /** A development panel: the page's channels and positions, its latest events, and what handled each. */
 export function PubSubInspector() {
-  const session = useSession('<PubSubInspector>');
+  const tab = useTab('<PubSubInspector>');
   const { status } = usePubSubStatus();
-  const [{ feeds, traces }, setTables] = useState({ feeds: [] as string[][], traces: [] as string[][] });
-  useEffect(() => inspect(session, setTables), [session]);
+  const [{ channels, traces }, setTables] = useState({
+    channels: [] as string[][],
+    traces: [] as string[][],
+  });
+  useEffect(() => inspect(tab, setTables), [tab]);
   return (
     <details style={styles.panel} data-tidings-inspector="">
       <summary style={{ cursor: 'pointer' }}>Tidings inspector: {status}</summary>
-      <Table label="Channels" headings={['channel', 'state', 'hooks', 'position']} rows={feeds} />
+      <Table label="Channels" headings={['channel', 'state', 'hooks', 'position']} rows={channels} />
       <Table label="Events" headings={['channel', 'event', 'position', 'handled by']} rows={traces} />
     </details>
   );

@@ -5,12 +5,12 @@ import { type ReactNode, useContext, useEffect, useLayoutEffect, useState } from
 import type { LiveChannel } from '../core/live.ts';
 import type { Flash, Handler } from '../core/message.ts';
 import type { AnyResource } from '../core/resource.ts';
-import { Session } from '../page/session.ts';
-import { SessionContext, useSession } from './context.ts';
+import { Tab } from '../page/tab.ts';
+import { TabContext, useTab } from './context.ts';
 import { checkLive, isRecord } from './shapes.ts';
 import { usePubSub } from './use-pub-sub.ts';
 import { useSettlingRouter } from './use-settling-router.ts';
-import { useWatch } from './use-watch.ts';
+import { useFollow } from './use-follow.ts';
 
 type Followed = LiveChannel | null | undefined;
 
@@ -32,14 +32,14 @@ export interface PubSubProviderProps {
 function Follow({ live }: { live: LiveChannel }) {
   checkLive('<PubSubProvider subscribe>', live, 'any');
   usePubSub(isRecord(live) ? live : null);
-  useWatch(useSession('PubSubProvider'), isRecord(live) ? undefined : { ticket: live.$live, rows: [] });
+  useFollow(useTab('PubSubProvider'), isRecord(live) ? undefined : { ticket: live.$live, rows: [] });
   return null;
 }
 
-function mirrorStatus(session: Session): () => void {
+function mirrorStatus(tab: Tab): () => void {
   const { dataset } = document.documentElement;
-  const show = () => void (dataset.pubsub = session.status.status);
-  const stop = session.onStatus(show);
+  const show = () => void (dataset.pubsub = tab.status.status);
+  const stop = tab.onStatus(show);
   show();
   return () => {
     stop();
@@ -59,19 +59,19 @@ export function PubSubProvider({
 }: PubSubProviderProps) {
   const appClient = useContext(QueryClientContext);
   const [firstClient] = useState(() => appClient ?? new QueryClient());
-  const [session] = useState(() => new Session(firstClient, { url, path }));
+  const [tab] = useState(() => new Tab(firstClient, { url, path }));
   const router = useSettlingRouter();
 
-  useLayoutEffect(() => session.configure({ resources, onMessage, onFlash, ...router }));
-  useEffect(() => session.open(), [session]);
-  useEffect(() => mirrorStatus(session), [session]);
+  useLayoutEffect(() => tab.configure({ resources, onMessage, onFlash, ...router }));
+  useEffect(() => tab.open(), [tab]);
+  useEffect(() => mirrorStatus(tab), [tab]);
 
   return (
     <QueryClientProvider client={appClient ?? firstClient}>
-      <SessionContext value={session}>
+      <TabContext value={tab}>
         {[subscribe].flat().map((live, index) => live && <Follow key={index} live={live} />)}
         {children}
-      </SessionContext>
+      </TabContext>
     </QueryClientProvider>
   );
 }

@@ -4,10 +4,10 @@ import { type QueryClient, type QueryKey, useQueryClient } from '@tanstack/react
 import { useState } from 'react';
 import type { LiveChannel } from '../core/live.ts';
 import type { Handler, Handlers } from '../core/message.ts';
-import type { Reader } from '../page/watcher.ts';
-import { useSession } from './context.ts';
+import type { Bookmark } from '../page/hook.ts';
+import { useTab } from './context.ts';
 import { checkLive } from './shapes.ts';
-import { useLatest, useWatch } from './use-watch.ts';
+import { useLatest, useFollow } from './use-follow.ts';
 
 /** A list of query keys, or just one. */
 type QueryKeys = readonly QueryKey[] | QueryKey;
@@ -53,17 +53,17 @@ export function useChannel<Data = unknown>(
   live: LiveChannel | null | undefined,
   options: ChannelOptions<Data> = {},
 ): void {
-  const session = useSession('useChannel');
+  const tab = useTab('useChannel');
   checkLive('useChannel', live, 'any');
   const { invalidate, ...handlers } = options;
   const keys = useLatest(invalidate);
   const queryClient = useQueryClient();
   const channel = live?.$live.channel;
-  const newReader = () => ({ channel, cursor: 0, changed: invalidator(queryClient, keys) });
-  const [reader, setReader] = useState<Reader & { channel?: string }>(newReader);
-  if (reader.channel !== channel) setReader(newReader);
-  useWatch(
-    session,
-    live ? { ticket: live.$live, rows: [], reader, handlers: () => handlers as Handlers } : undefined,
+  const newBookmark = () => ({ channel, cursor: 0, changed: invalidator(queryClient, keys) });
+  const [bookmark, setBookmark] = useState<Bookmark & { channel?: string }>(newBookmark);
+  if (bookmark.channel !== channel) setBookmark(newBookmark);
+  useFollow(
+    tab,
+    live ? { ticket: live.$live, rows: [], bookmark, handlers: () => handlers as Handlers } : undefined,
   );
 }

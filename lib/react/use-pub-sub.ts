@@ -5,30 +5,27 @@ import type { Row } from '../core/identity.ts';
 import type { Live, LiveChannel } from '../core/live.ts';
 import type { Handlers } from '../core/message.ts';
 import { asRendered, recordView } from '../page/record-view.ts';
-import { idOf } from '../page/snapshot.ts';
-import { useSession } from './context.ts';
+import { idOf } from '../page/record-id.ts';
+import { useTab } from './context.ts';
 import { checkLive } from './shapes.ts';
-import { useCached, useRefreshWhen, useWatch } from './use-watch.ts';
+import { useCached, useRefreshWhen, useFollow } from './use-follow.ts';
 
 /** The current state of a record from `pubsub.live()`. It never goes back to an older version. Null passes through. */
 export function usePubSub<Given extends LiveChannel | null | undefined>(
   record: Given,
   handlers?: Handlers<NoInfer<Omit<NonNullable<Given>, '$live'>>>,
 ): Given {
-  const session = useSession('usePubSub');
+  const tab = useTab('usePubSub');
   checkLive('usePubSub', record, 'record');
   const props = record ? asRendered(record as Live<Row>) : undefined;
   const ticket = props?.$live;
   const id = props && idOf(props.$live, props);
 
-  useWatch(
-    session,
-    props && { ticket: props.$live, rows: [props], id, handlers: () => handlers as Handlers },
-  );
-  const history = useCached(session, ticket, ({ records }) => records.get(id ?? ''));
-  const edits = useCached(session, ticket, (state) => state.edits);
+  useFollow(tab, props && { ticket: props.$live, rows: [props], id, handlers: () => handlers as Handlers });
+  const history = useCached(tab, ticket, ({ records }) => records.get(id ?? ''));
+  const edits = useCached(tab, ticket, (state) => state.edits);
   const view = useMemo(() => props && recordView(props, history, edits), [props, history, edits]);
   // The server decides what shows in place of a deleted record: usually the page's own notFound().
-  useRefreshWhen(session, view?.gone ?? false, ticket);
+  useRefreshWhen(tab, view?.gone ?? false, ticket);
   return view ? (view.record as Given) : record;
 }

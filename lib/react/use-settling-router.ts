@@ -13,7 +13,10 @@ export function useSettlingRouter() {
     const waiting = new Set<() => void>();
     const settling = (change: () => void) =>
       new Promise<void>((resolve) => {
-        const land = () => (waiting.delete(land), resolve());
+        const land = () => {
+          waiting.delete(land);
+          resolve();
+        };
         waiting.add(land);
         // State set in the router's transition commits together with the new page.
         startTransition(() => {

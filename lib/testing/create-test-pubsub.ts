@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type pg from 'pg';
-import { embeddedPool } from '../log/embedded.ts';
-import { createPubSub, engineOf } from '../pubsub/create-pubsub.ts';
+import { embeddedPool } from '../database/embedded.ts';
+import { createPubSub, insidesOf } from '../pubsub/create-pubsub.ts';
 import type { PubSub, PubSubOptions } from '../pubsub/pubsub.ts';
 
 export interface TestPubSub extends PubSub {
@@ -13,7 +13,7 @@ export interface TestPubSub extends PubSub {
 export async function createTestPubSub(options: Omit<PubSubOptions, 'database'> = {}): Promise<TestPubSub> {
   const database = embeddedPool();
   const pubsub = createPubSub({ name: `test-${randomUUID()}`, ...options, database });
-  await engineOf(pubsub).poller.sequence();
+  await insidesOf(pubsub).poller.sequence();
   const closeInstance = pubsub.close;
   let closing: Promise<void> | undefined;
   return Object.assign(pubsub, {

@@ -3,14 +3,14 @@ import type { Message } from '../core/message.ts';
 import type { Subject } from '../core/subject.ts';
 import { Alarm } from '../log/alarm.ts';
 import { readSelected } from '../log/read.ts';
-import { checkedChannels } from '../pubsub/broadcast.ts';
-import { engineOf } from '../pubsub/create-pubsub.ts';
-import { messageIn } from '../pubsub/handlers.ts';
+import { checkedChannels } from '../log/names.ts';
+import { insidesOf } from '../pubsub/create-pubsub.ts';
+import { messageIn } from '../follow/handlers.ts';
 import type { PubSub } from '../pubsub/pubsub.ts';
 
 /** Gives a function that reads what has been committed on the subject's channels since it last did. */
 async function record(pubsub: PubSub, subject: Subject) {
-  const { poller, store } = engineOf(pubsub);
+  const { poller, store } = insidesOf(pubsub);
   const channels = await checkedChannels(subject);
   let position = (await poller.sequence()).head;
   const read = async (): Promise<Message[]> => {
@@ -40,7 +40,9 @@ export async function expectBroadcast<Data = unknown>(
   const { read, where, position } = await record(pubsub, subject);
   await act();
   const alarm = new Alarm();
-  const unwatch = engineOf(pubsub).poller.watch({ wake: (head) => head !== position() && alarm.ring() });
+  const stopListening = insidesOf(pubsub).poller.listen({
+    wake: (head) => head !== position() && alarm.ring(),
+  });
   const deadline = performance.now() + timeoutMs;
   const seen: Message[] = [];
   try {
@@ -50,7 +52,7 @@ export async function expectBroadcast<Data = unknown>(
       if (found) return found as Message<Data>;
     } while (performance.now() < deadline && (await alarm.sleep(deadline - performance.now())));
   } finally {
-    unwatch();
+    stopListening();
   }
   throw new AssertionError({
     message: `Expected "${event}" on ${where} within ${timeoutMs} ms, and saw ${eventsOf(seen) || 'nothing'}.`,

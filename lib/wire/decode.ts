@@ -16,7 +16,11 @@ export function expand(list: EventList): WireEvent[] {
   let model: WireEvent;
   let fields: string[] | undefined;
   return list.map((item) => {
-    if (!Array.isArray(item)) return ((fields = undefined), (model = item));
+    if (!Array.isArray(item)) {
+      fields = undefined;
+      model = item;
+      return item;
+    }
     const d = { ...(model.d as Record<string, unknown>) };
     fields ??= Object.keys(d);
     for (let index = 0; index < fields.length; index++) d[fields[index]!] = item[index + 3];

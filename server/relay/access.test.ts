@@ -2,7 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import fc from 'fast-check';
 import { resource } from 'tidings';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { readTicket, signTicket } from '../../lib/pubsub/ticket.ts';
+import { readTicket, signTicket } from '../../lib/access/ticket.ts';
 import { dataOf, useDatabase } from '../../test/instances.ts';
 import { Note, note } from '../../test/notes.ts';
 import { connect, follow, rawSocket, record, startRelay } from '../../test/relays.ts';

@@ -1,8 +1,7 @@
 import type { Server as HttpServer, IncomingMessage, RequestListener } from 'node:http';
 import { Server } from 'socket.io';
-import { engineOf } from '../../lib/pubsub/create-pubsub.ts';
-import type { Part } from '../../lib/pubsub/engine.ts';
-import { resolveLimits } from '../../lib/pubsub/limits.ts';
+import { insidesOf } from '../../lib/pubsub/create-pubsub.ts';
+import { resolveLimits } from '../../lib/operator/limits.ts';
 import type { PubSub } from '../../lib/pubsub/pubsub.ts';
 import { DEFAULT_PATH } from '../../lib/wire/protocol.ts';
 import { type Adapter, joinCluster } from './cluster.ts';
@@ -34,18 +33,19 @@ const EXPIRY_SWEEP_MS = 1000;
 
 /** Serves the instance's log to browsers from this server. Add the server's own request listener first. */
 export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: RelayOptions = {}): Relay {
-  const engine = engineOf(pubsub);
+  const { feed } = insidesOf(pubsub);
   const path = `/${(options.path ?? DEFAULT_PATH).replace(/^\/+|\/+$/g, '')}`;
   const limits = resolveLimits(RELAY_LIMITS, options.limits);
   const origins = allowedOrigins(options.origins);
   const metricsToken = options.metricsToken ?? process.env.TIDINGS_METRICS_TOKEN?.trim();
   const counters = newCounters();
   let closing: Promise<void> | undefined;
-  engine.start();
+  const close = () => (closing ??= shutDown());
+  const detach = feed.attach({ moved, close });
 
   const unready = () => {
     if (closing) return 'draining';
-    if (!engine.poller.healthy) return 'the database cannot be reached';
+    if (!feed.healthy()) return 'the database cannot be reached';
     return hub.tail.position === undefined ? 'starting' : undefined;
   };
 
@@ -53,14 +53,13 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
     if (!isAllowed(request, origins)) {
       const detail = `The origin ${JSON.stringify(request.headers.origin)} may not connect. Add it to \`origins\` or TIDINGS_ORIGINS.`;
       counters.refusals.origin++;
-      engine.diagnostics.trace('refusal', () => ({ reason: 'origin', detail }));
+      feed.diagnostics.trace('refusal', () => ({ reason: 'origin', detail }));
       // Without the origin, so that a stranger cannot fill the console with different ones.
       const advice = 'If it is yours, add it to `origins` or TIDINGS_ORIGINS. TIDINGS_DEBUG=1 names it.';
-      engine.diagnostics.report('A page from another origin was refused', advice);
+      feed.diagnostics.report('A page from another origin was refused', advice);
       throw new Error('This origin may not connect.');
     }
-    if (!engine.secret)
-      await engine.poller.sequence().catch(() => Promise.reject(new Error('The relay is not ready.')));
+    if (!feed.key()) await feed.sequence().catch(() => Promise.reject(new Error('The relay is not ready.')));
     if (closing) throw new Error('The relay is draining.');
   }
 
@@ -82,15 +81,15 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
   });
   // Node.js leaves an upgrading socket with no error listener, so a reset would end the process.
   httpServer.prependListener('upgrade', (_, socket) => socket.on('error', () => socket.destroy()));
-  const hub = new Hub(engine, limits, counters);
+  const hub = new Hub(feed, limits, counters);
   const sockets = new Sockets(io, hub, limits);
-  const unwatch = engine.poller.watch({ wake: () => {}, health: (healthy) => sockets.setReady(healthy) });
-  sockets.setReady(engine.poller.healthy);
+  const stopListening = feed.onHealth((healthy) => sockets.setReady(healthy));
+  sockets.setReady(feed.healthy());
   const sweep = setInterval(() => hub.expire(), EXPIRY_SWEEP_MS).unref();
-  let leaveCluster = joinCluster(io, engine, hub.presence, options.adapter);
+  let leaveCluster = joinCluster(io, feed, hub.presence, options.adapter);
 
   const metrics = () =>
-    renderMetrics(engine, counters, {
+    renderMetrics(feed, counters, {
       connections: sockets.count,
       channels: hub.registry.channels.size,
       position: hub.tail.position,
@@ -101,24 +100,21 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
   });
 
   async function shutDown(): Promise<void> {
-    engine.parts.delete(part);
+    detach();
     clearInterval(sweep);
-    unwatch();
+    stopListening();
     sockets.close();
     hub.presence.close();
     await Promise.all([hub.tail.stop(), leaveCluster()]);
   }
 
-  const part: Part = {
-    reconfigured({ database }) {
-      if (!database || options.adapter) return;
-      leaveCluster().catch((error) =>
-        engine.diagnostics.report('Presence could not leave the old database', error),
-      );
-      leaveCluster = joinCluster(io, engine, hub.presence);
-    },
-    close: () => (closing ??= shutDown()),
-  };
-  engine.parts.add(part);
-  return { close: part.close };
+  function moved(): void {
+    if (options.adapter) return;
+    leaveCluster().catch((error) =>
+      feed.diagnostics.report('Presence could not leave the old database', error),
+    );
+    leaveCluster = joinCluster(io, feed, hub.presence);
+  }
+
+  return { close };
 }

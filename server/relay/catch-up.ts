@@ -1,5 +1,6 @@
-import type { Entry, Log } from '../../lib/log/entry.ts';
-import { type Gap, readGaps, type Survey, survey } from '../../lib/log/replay.ts';
+import type { RelayFeed } from '../../lib/follow/relay-feed.ts';
+import type { Entry } from '../../lib/log/entry.ts';
+import type { Gap, Survey } from '../../lib/log/replay.ts';
 import type { Refusal } from '../../lib/wire/protocol.ts';
 import type { RelayLimits } from './limits.ts';
 import type { Peer, Subscription } from './peer.ts';
@@ -47,7 +48,7 @@ function refusalOf(
 
 /** Decides a batch of subscriptions in at most two queries, and finds what each has missed up to `head`. */
 export async function catchUp(
-  log: Log,
+  feed: RelayFeed,
   batch: Subscription[],
   head: number,
   limits: RelayLimits,
@@ -68,7 +69,7 @@ export async function catchUp(
   const found: Survey =
     positions.size === 0
       ? { known: new Set(), revoked: new Map(), sizes: new Map() }
-      : await survey(log, {
+      : await feed.survey({
           positions: [...positions],
           targets: [...targets],
           gaps: [...gaps.values()],
@@ -96,8 +97,7 @@ export async function catchUp(
     }
   }
 
-  const entries = await readGaps(
-    log,
+  const entries = await feed.readGaps(
     [...earliest].map(([channel, after]) => ({ channel, after })),
     head,
   );

@@ -2,13 +2,13 @@ import { createHash } from 'node:crypto';
 import { createAdapter } from '@socket.io/postgres-adapter';
 import type pg from 'pg';
 import type { Server, ServerOptions } from 'socket.io';
-import { resilientPool } from '../../lib/log/pool.ts';
-import type { Engine } from '../../lib/pubsub/engine.ts';
+import { resilientPool } from '../../lib/database/pool.ts';
+import type { RelayFeed } from '../../lib/follow/relay-feed.ts';
 import type { Presence, PresenceReport } from './presence.ts';
 
 export type Adapter = ServerOptions['adapter'];
 
-function postgresAdapter(engine: Engine, config: pg.PoolConfig) {
+function postgresAdapter(feed: RelayFeed, config: pg.PoolConfig) {
   const pool = resilientPool({ ...config, max: 3 });
   // The adapter never gives back a listening connection that broke, and would soon use up the pool.
   const lent = new Set<pg.PoolClient>();
@@ -17,9 +17,9 @@ function postgresAdapter(engine: Engine, config: pg.PoolConfig) {
 
   const adapter = createAdapter(pool, {
     tableName: 'tidings.attachments',
-    channelPrefix: `tidings-${createHash('sha256').update(engine.name).digest('hex').slice(0, 16)}`,
+    channelPrefix: `tidings-${createHash('sha256').update(feed.instance).digest('hex').slice(0, 16)}`,
     errorHandler: (error: unknown) =>
-      pool.ending || engine.diagnostics.report('Presence could not reach other relays', error),
+      pool.ending || feed.diagnostics.report('Presence could not reach other relays', error),
   });
   const close = async () => {
     // A connection that the adapter was still opening when it closed is never given back either.
@@ -52,21 +52,21 @@ function catchRedisFailures(adapter: object, report: (error: unknown) => void): 
 /** Connects a relay's presence to other relays'. Gives the function that disconnects it. */
 export function joinCluster(
   io: Server,
-  engine: Engine,
+  feed: RelayFeed,
   presence: Presence,
   given?: Adapter,
 ): () => Promise<void> {
-  const { config } = engine.store.driver;
+  const config = feed.database();
   // An embedded database has one process, and so no other relay.
-  const link = given ? { adapter: given, close: undefined } : config && postgresAdapter(engine, config);
+  const link = given ? { adapter: given, close: undefined } : config && postgresAdapter(feed, config);
   if (!link) return async () => {};
 
-  const event = `tidings:presence:${engine.name}`;
+  const event = `tidings:presence:${feed.instance}`;
   const receive = (report: PresenceReport) => presence.receive(report);
   io.adapter(link.adapter);
   const { adapter } = io.sockets;
   catchRedisFailures(adapter, (error) =>
-    engine.diagnostics.report('Presence could not reach other relays', error),
+    feed.diagnostics.report('Presence could not reach other relays', error),
   );
   io.sockets.on(event, receive);
   presence.publish = (report) => io.serverSideEmit(event, report);

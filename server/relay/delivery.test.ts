@@ -1,6 +1,6 @@
 import { channel, resource } from 'tidings';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { engineOf } from '../../lib/pubsub/create-pubsub.ts';
+import { insidesOf } from '../../lib/pubsub/create-pubsub.ts';
 import { DATABASES, dataOf, upTo, useDatabase } from '../../test/instances.ts';
 import { Note, note } from '../../test/notes.ts';
 import { connect, follow, record, startRelay } from '../../test/relays.ts';
@@ -171,7 +171,7 @@ describe.each(DATABASES)('delivery on %s', (kind) => {
     const live = await pubsub.liveChannel('a');
     await pubsub.broadcast(['a', 'b'], 'said');
     const held = () =>
-      engineOf(pubsub).store.query('select from tidings.log where position = $1', [live.$live.position]);
+      insidesOf(pubsub).store.query('select from tidings.log where position = $1', [live.$live.position]);
     await expect.poll(held).toEqual([]);
     const client = connect((await startRelay(pubsub)).url);
     expect(await record(client, live).decided).toMatchObject({ reason: 'too-old' });

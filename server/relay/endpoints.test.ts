@@ -2,7 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { dataOf, useDatabase } from '../../test/instances.ts';
 import { connect, follow, startRelay } from '../../test/relays.ts';
 
-const database = useDatabase();
+const database = useDatabase('PostgreSQL', { ownServer: true });
 
 async function get(url, token?) {
   const response = await fetch(url, { headers: token ? { authorization: `Bearer ${token}` } : {} });

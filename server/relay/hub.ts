@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Entry } from '../../lib/log/entry.ts';
-import { Tail } from '../../lib/log/tail.ts';
-import type { Engine } from '../../lib/pubsub/engine.ts';
+import type { Tail } from '../../lib/follow/tail.ts';
+import type { RelayFeed } from '../../lib/follow/relay-feed.ts';
 import type { FollowRequest, Refusal } from '../../lib/wire/protocol.ts';
 import { catchUp, TOO_OLD } from './catch-up.ts';
 import type { RelayLimits } from './limits.ts';
@@ -35,16 +35,16 @@ export class Hub {
   #restedLong = false;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly feed: RelayFeed,
     private readonly limits: RelayLimits,
     private readonly counters: Counters,
   ) {
     this.presence = new Presence(this.registry, limits.heartbeatMs, (channel, identities) =>
       this.#fanOut(channel, () => packet('presence', channel, identities)),
     );
-    this.tail = new Tail(engine.store, engine.poller, {
+    this.tail = feed.tail({
       round: () => this.#round(),
-      onError: (error) => engine.diagnostics.report('The relay could not read the log; trying again', error),
+      onError: (error) => feed.diagnostics.report('The relay could not read the log; trying again', error),
     });
   }
 
@@ -69,7 +69,7 @@ export class Hub {
 
   noteRefusal(refusal: Refusal, channel?: string): void {
     this.counters.refusals[refusal.reason]++;
-    this.engine.diagnostics.trace('refusal', () => ({ channel, ...refusal }));
+    this.feed.diagnostics.trace('refusal', () => ({ channel, ...refusal }));
   }
 
   #follow(peer: Peer, request: FollowRequest): void {
@@ -79,7 +79,7 @@ export class Hub {
       const detail = `A socket may follow ${channelsPerSocket} channels (channelsPerSocket).`;
       return this.#refuse(peer, id, { reason: 'limit', detail });
     }
-    const grant = grantFor(request, this.engine.name, this.engine.secret!);
+    const grant = grantFor(request, this.feed.instance, this.feed.key()!);
     if ('reason' in grant)
       return this.#refuse(peer, id, { reason: grant.reason, detail: grant.detail }, grant.channel);
     this.registry.enqueue({ peer, id, ...grant });
@@ -103,7 +103,7 @@ export class Hub {
     const batch = this.#takeBatch();
     const syncs = [...this.#syncs];
     // Both promise everything committed so far, which may still be in the outbox.
-    if (batch.length > 0 || syncs.length > 0 || this.#restedLong) await this.engine.poller.sequence();
+    if (batch.length > 0 || syncs.length > 0 || this.#restedLong) await this.feed.sequence();
 
     const { entries, more, lost, head } = await this.tail.read();
     if (lost) for (const subscription of this.registry.live()) this.#evict(subscription, TOO_OLD);
@@ -178,7 +178,7 @@ export class Hub {
 
   /** Gives how many were decided. */
   async #admit(batch: Subscription[], head: number): Promise<number> {
-    const verdicts = await catchUp(this.engine.store, batch, head, this.limits);
+    const verdicts = await catchUp(this.feed, batch, head, this.limits);
     for (const subscription of batch) {
       const { peer, id, channel, expires } = subscription;
       const verdict = expires <= Date.now() ? { refusal: EXPIRED } : verdicts.get(subscription);
@@ -194,7 +194,7 @@ export class Hub {
       const present = this.presence.identities(channel);
       if (present) peer.send(packet('presence', channel, present));
       if (replayed > 0) this.counters.replays++;
-      this.engine.diagnostics.trace('subscription', () => ({
+      this.feed.diagnostics.trace('subscription', () => ({
         by: 'browser',
         channels: [channel],
         position: head,

@@ -1,5 +1,4 @@
-import { listSubscribers } from '../../lib/log/subscriber-table.ts';
-import type { Engine } from '../../lib/pubsub/engine.ts';
+import type { RelayFeed } from '../../lib/follow/relay-feed.ts';
 import type { RefusalReason } from '../../lib/wire/protocol.ts';
 
 export interface Counters {
@@ -34,18 +33,10 @@ function metric(name: string, help: string, samples: Samples): string {
   return head + lines.map((line) => `tidings_${name}${line}\n`).join('');
 }
 
-async function databaseMetrics(
-  { store, name }: Engine,
-  position = Number.MAX_SAFE_INTEGER,
-): Promise<string[]> {
-  const [row] = await store.query<{ lag: number }>(
-    `select ((select count(*) from tidings.outbox, unnest(channels) where instance = $1) +
-             (select count(*) from tidings.log where instance = $1 and position > $2))::int as lag`,
-    [name, position],
-  );
-  const subscribers = await listSubscribers(store);
+async function databaseMetrics(feed: RelayFeed, position?: number): Promise<string[]> {
+  const { entries, subscribers } = await feed.backlog(position);
   return [
-    metric('log_lag_events', 'Committed entries that this relay has not yet read.', row!.lag),
+    metric('log_lag_events', 'Committed entries that this relay has not yet read.', entries),
     metric('subscriber_lag_events', 'Events waiting for a durable subscriber.', [
       'name',
       subscribers.map((each) => [each.name, each.lag]),
@@ -58,9 +49,9 @@ async function databaseMetrics(
 }
 
 /** The relay's figures in Prometheus's text format. Those that need the database are left out while it is down. */
-export async function renderMetrics(engine: Engine, counters: Counters, gauges: Gauges): Promise<string> {
-  const stored = engine.poller.healthy
-    ? await databaseMetrics(engine, gauges.position).catch(() => undefined)
+export async function renderMetrics(feed: RelayFeed, counters: Counters, gauges: Gauges): Promise<string> {
+  const stored = feed.healthy()
+    ? await databaseMetrics(feed, gauges.position).catch(() => undefined)
     : undefined;
   return [
     metric('database_up', 'Whether the log can be read.', stored ? 1 : 0),

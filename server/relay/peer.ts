@@ -1,5 +1,5 @@
 import type { Socket } from 'socket.io';
-import type { Claims } from '../../lib/pubsub/ticket.ts';
+import type { Claims } from '../../lib/access/ticket.ts';
 import type { Refusal } from '../../lib/wire/protocol.ts';
 import type { RelayLimits } from './limits.ts';
 import { type Packet, packet } from './packets.ts';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { tab } from '../../lib/core/subject.ts';
-import { readTicket } from '../../lib/pubsub/ticket.ts';
+import { readTicket } from '../../lib/access/ticket.ts';
 import { FOLLOW_BATCH, type FollowRequest, type Refusal } from '../../lib/wire/protocol.ts';
 import type { Subscription } from './peer.ts';
 

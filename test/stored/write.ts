@@ -6,7 +6,7 @@ import { brotliCompressSync, constants } from 'node:zlib';
 import { chromium, expect } from '@playwright/test';
 import { createPubSub } from 'tidings/server';
 import { button, comment, signUp, visit, writePost } from '../../e2e/app/steps.ts';
-import { embeddedPool } from '../../lib/log/embedded.ts';
+import { embeddedPool } from '../../lib/database/embedded.ts';
 import { browserOptions } from '../../scripts/browser.js';
 import { startServer } from '../app-server.ts';
 import { Note, note } from '../notes.ts';

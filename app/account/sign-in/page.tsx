@@ -1,7 +1,7 @@
 import Link from 'next/link';
 import { redirect } from 'next/navigation';
-import { CredentialsForm } from '@/components/account/credentials-form';
-import { GuestButton } from '@/components/account/guest-button';
+import { CredentialsForm } from '../components/credentials-form';
+import { GuestButton } from '../components/guest-button';
 import { Card } from '@/components/ui/card';
 import { PageHeading } from '@/components/ui/page-heading';
 import { nextPath } from '../inputs';

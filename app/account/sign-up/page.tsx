@@ -1,6 +1,6 @@
 import Link from 'next/link';
 import { redirect } from 'next/navigation';
-import { CredentialsForm } from '@/components/account/credentials-form';
+import { CredentialsForm } from '../components/credentials-form';
 import { PageHeading } from '@/components/ui/page-heading';
 import { nextPath } from '../inputs';
 import { getViewer } from '../viewer';

@@ -1,8 +1,8 @@
 import { getViewer } from '@/app/account/viewer';
 import { liveComments } from '@/app/comments/queries';
-import { parseCursor } from '@/app/db/paging';
-import { Comments } from '@/components/comments/comments';
-import { Article } from '@/components/posts/article';
+import { parseCursor } from '@/components/paging/paging';
+import { Comments } from '@/app/comments/components/comments';
+import { Article } from '../components/article';
 import { findPost, livePost } from '../queries';
 
 interface Props {

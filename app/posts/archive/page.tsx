@@ -1,7 +1,7 @@
 import { viewerOrSignIn } from '@/app/account/viewer';
-import { parseCursor } from '@/app/db/paging';
-import { PostList } from '@/components/posts/post-list';
-import { PostsPage } from '@/components/posts/posts-page';
+import { parseCursor } from '@/components/paging/paging';
+import { PostList } from '../components/post-list';
+import { PostsPage } from '../components/posts-page';
 import { EmptyState } from '@/components/ui/empty-state';
 import { liveByAuthor } from '../queries';
 

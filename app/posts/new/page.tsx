@@ -1,6 +1,6 @@
 import { viewerOrSignIn } from '@/app/account/viewer';
 import { isId } from '@/app/forms/inputs';
-import { NewPostEditor } from '@/components/editor/new-post-editor';
+import { NewPostEditor } from '../editor/new-post-editor';
 import { PageHeading } from '@/components/ui/page-heading';
 
 export const metadata = { title: 'New post' };

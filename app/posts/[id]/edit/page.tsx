@@ -1,8 +1,8 @@
 import { redirect } from 'next/navigation';
 import { viewerOrSignIn } from '@/app/account/viewer';
 import { liveCommentChannel } from '@/app/comments/queries';
-import { NewComments } from '@/components/comments/new-comments';
-import { PostEditor } from '@/components/editor/post-editor';
+import { NewComments } from '@/app/comments/components/new-comments';
+import { PostEditor } from '../../editor/post-editor';
 import { PageHeading } from '@/components/ui/page-heading';
 import { mayEdit } from '../../access';
 import { livePost } from '../../queries';

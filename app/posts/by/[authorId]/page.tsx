@@ -3,11 +3,11 @@ import { notFound } from 'next/navigation';
 import { users } from '@/app/account/schema';
 import { getViewer } from '@/app/account/viewer';
 import { db } from '@/app/db';
-import { parseCursor } from '@/app/db/paging';
+import { parseCursor } from '@/components/paging/paging';
 import { isId } from '@/app/forms/inputs';
-import { AuthorName } from '@/components/posts/author-name';
-import { PostList } from '@/components/posts/post-list';
-import { PostsPage } from '@/components/posts/posts-page';
+import { AuthorName } from '../../components/author-name';
+import { PostList } from '../../components/post-list';
+import { PostsPage } from '../../components/posts-page';
 import { EmptyState } from '@/components/ui/empty-state';
 import { liveByAuthor } from '../../queries';
 

@@ -18,7 +18,7 @@ export function Shell({ children }) {
       resources={[Item]}
       onMessage={step('provider')}
       onFlash={({ level, text }) => (window.calls ??= []).push(`flash ${level} ${text}`)}
-      url={process.env.NEXT_PUBLIC_RELAY_URL}
+      {...globalThis.providerProps}
     >
       <Handles />
       {children}

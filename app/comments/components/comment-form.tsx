@@ -1,0 +1,33 @@
+import { addComment } from '../actions';
+import { limits } from '@/components/forms/limits';
+import { useMarkSaved, useUnsavedText } from '@/components/unsaved/use-unsaved-text';
+import { lengthHint } from '@/components/forms/length-hint';
+import { useFormAction } from '@/components/forms/use-form-action';
+import { Button } from '@/components/ui/button';
+import { TextArea } from '@/components/ui/field';
+import { Notice } from '@/components/ui/notice';
+
+export function CommentForm({ postId }: { postId: string }) {
+  const key = `comment:${postId}`;
+  const form = useFormAction(addComment, useMarkSaved(key));
+  const { text, edit } = useUnsavedText(key, { body: form.values.body ?? '' });
+  return (
+    <form id={key} {...form.props} className="grid gap-3">
+      <input type="hidden" name="postId" value={postId} />
+      <TextArea
+        label="Add a comment"
+        name="body"
+        rows={3}
+        required
+        value={text.body}
+        onChange={(event) => edit({ body: event.target.value })}
+        hint={lengthHint(text.body, limits.comment)}
+        error={form.errors.body}
+      />
+      <Notice tone="danger">{form.errorBeside('body')}</Notice>
+      <Button aria-disabled={form.pending} className="justify-self-start">
+        Comment
+      </Button>
+    </form>
+  );
+}

@@ -1,0 +1,20 @@
+'use client';
+
+import { usePubSubStatus } from 'tidings/react';
+import { Badge } from '@/components/ui/badge';
+
+const looks = {
+  connecting: { tone: 'neutral', label: 'Connecting', title: 'Catching up with recent changes.' },
+  live: { tone: 'success', label: 'Live', title: 'Changes appear as they happen.' },
+  offline: { tone: 'warning', label: 'Not live', title: 'This page may be out of date. It will catch up.' },
+} as const;
+
+export function ConnectionIndicator() {
+  const { tone, label, title } = looks[usePubSubStatus().status];
+  return (
+    <Badge role="status" aria-label="Connection" tone={tone} title={title} className="whitespace-nowrap">
+      <span aria-hidden className="size-1.5 rounded-full bg-current" />
+      {label}
+    </Badge>
+  );
+}

@@ -1,0 +1,66 @@
+import type pg from 'pg';
+import { signingKey } from '../access/signing-key.ts';
+import type { Entry } from '../log/entry.ts';
+import type { Poller } from '../log/poller.ts';
+import { type Gap, type Questions, readGaps, type Survey, survey } from '../log/replay.ts';
+import type { Store } from '../log/store.ts';
+import type { Diagnostics } from '../operator/diagnostics.ts';
+import { listSubscribers, type SubscriberState } from './subscriber-table.ts';
+import { Tail, type TailOptions } from './tail.ts';
+
+/** All that a relay may know of an instance. */
+export interface RelayFeed {
+  readonly instance: string;
+  readonly diagnostics: Diagnostics;
+  /** Whether the log can be read. */
+  healthy(): boolean;
+  onHealth(listener: (healthy: boolean) => void): () => void;
+  /** The key of tickets. It is known once `sequence` has succeeded. */
+  key(): string | undefined;
+  /** Brings the log up to date. */
+  sequence(): Promise<unknown>;
+  tail(options: TailOptions): Tail;
+  survey(questions: Questions): Promise<Survey>;
+  readGaps(gaps: Gap[], head: number): Promise<Map<string, Entry[]>>;
+  /** How many entries come after a position, and how far behind the durable subscribers are. */
+  backlog(position?: number): Promise<{ entries: number; subscribers: SubscriberState[] }>;
+  /** How to reach the database. Undefined for an embedded one. */
+  database(): pg.PoolConfig | undefined;
+  /** Ties a relay to the instance's life. Gives the function that unties it. */
+  attach(relay: AttachedRelay): () => void;
+}
+
+export interface AttachedRelay {
+  /** The instance has been given another database. */
+  moved(): void;
+  close(): Promise<void>;
+}
+
+interface Sources extends Pick<RelayFeed, 'diagnostics' | 'attach'> {
+  store: Store;
+  poller: Poller;
+}
+
+export function relayFeed({ store, poller, diagnostics, attach }: Sources): RelayFeed {
+  return {
+    instance: store.instance,
+    diagnostics,
+    healthy: () => poller.healthy,
+    onHealth: (health) => poller.listen({ wake() {}, health }),
+    key: () => signingKey(poller),
+    sequence: () => poller.sequence(),
+    tail: (options) => new Tail(store, poller, options),
+    survey: (questions) => survey(store, questions),
+    readGaps: (gaps, head) => readGaps(store, gaps, head),
+    async backlog(position = Number.MAX_SAFE_INTEGER) {
+      const [row] = await store.query<{ entries: number }>(
+        `select ((select count(*) from tidings.outbox, unnest(channels) where instance = $1) +
+                 (select count(*) from tidings.log where instance = $1 and position > $2))::int as entries`,
+        [store.instance, position],
+      );
+      return { entries: row!.entries, subscribers: await listSubscribers(store) };
+    },
+    database: () => store.driver.config,
+    attach,
+  };
+}

@@ -1,0 +1,119 @@
+import type { Entry, Log } from '../log/entry.ts';
+import { type Selection, withPosition } from '../log/read.ts';
+
+export interface SubscriberState {
+  name: string;
+  /** The last position that it has finished with. */
+  position: number;
+  /** How many of its events are waiting. */
+  lag: number;
+  /** How many of its events are set aside. */
+  failures: number;
+  /** Whether some process is running it. */
+  running: boolean;
+}
+
+export interface FailedEntry extends Omit<Entry, 'audience'> {
+  error: string;
+  failedAt: Date;
+}
+
+export async function listSubscribers({ instance, query }: Log): Promise<SubscriberState[]> {
+  const rows = await query<SubscriberState>(
+    `select name, position, leased_until > now() as running,
+       ((select count(*) from tidings.log e where e.instance = $1 and e.position > s.position
+           and e.channel = any(s.channels) and e.audience = any(s.audiences)) +
+        (select count(*) from tidings.outbox e, unnest(e.channels) channel where e.instance = $1
+           and channel = any(s.channels) and e.audience = any(s.audiences)))::int as lag,
+       (select count(*)::int from tidings.failures f where f.instance = $1 and f.subscriber = s.name) as failures
+     from tidings.subscribers s where instance = $1 order by name`,
+    [instance],
+  );
+  return rows.map(withPosition);
+}
+
+/** The stored state of one durable subscriber. */
+export class SubscriberRow {
+  constructor(
+    private readonly log: Log,
+    readonly name: string,
+  ) {}
+
+  /** A name that is new starts at `position`; one that is known keeps its place. */
+  async register({ channels, audiences }: Selection, position: number): Promise<void> {
+    await this.#query(
+      `insert into tidings.subscribers (instance, name, position, channels, audiences) values ($1, $2, $3, $4, $5)
+       on conflict (instance, name) do update set channels = $4, audiences = $5`,
+      [position, channels, audiences],
+    );
+  }
+
+  /** Takes the lease if it is free, and gives the stored position. */
+  async claim(owner: string, leaseMs: number): Promise<number | 'taken' | 'dropped'> {
+    const [row] = await this.#query<{ position: string | null }>(
+      `with claimed as (
+         update tidings.subscribers set owner = $3, leased_until = now() + $4::int * interval '1 millisecond'
+         where instance = $1 and name = $2 and (owner = $3 or leased_until < now()) returning position
+       ) select (select position from claimed) from tidings.subscribers where instance = $1 and name = $2`,
+      [owner, leaseMs],
+    );
+    if (!row) return 'dropped';
+    return row.position === null ? 'taken' : Number(row.position);
+  }
+
+  /** Stores the position and renews the lease. False if another process has taken over, or if a restore has put it below `floor`. */
+  async save(owner: string, position: number, leaseMs: number, floor: number): Promise<boolean> {
+    const rows = await this.#query(
+      `update tidings.subscribers
+       set position = greatest(position, $4), leased_until = now() + $5::int * interval '1 millisecond'
+       where instance = $1 and name = $2 and owner = $3 and position >= $6 returning 1`,
+      [owner, position, leaseMs, floor],
+    );
+    return rows.length > 0;
+  }
+
+  async drop(): Promise<boolean> {
+    return (
+      (await this.#query('delete from tidings.subscribers where instance = $1 and name = $2 returning 1'))
+        .length > 0
+    );
+  }
+
+  /** Keeps a copy of the entry, so that trimming the log does not lose it. */
+  async setAside({ position, channel, body }: Omit<Entry, 'audience'>, error: string): Promise<void> {
+    await this.#query(
+      `insert into tidings.failures (instance, subscriber, position, channel, body, error) values ($1, $2, $3, $4, $5, $6)
+       on conflict (instance, subscriber, position) do update set error = $6, failed_at = now(), retry = false`,
+      [position, channel, body, error.replaceAll('\0', '\uFFFD')],
+    );
+  }
+
+  async failures({ toRetry = false } = {}): Promise<FailedEntry[]> {
+    const rows = await this.#query<FailedEntry>(
+      `select position, channel, body, error, failed_at as "failedAt" from tidings.failures
+       where instance = $1 and subscriber = $2 and (retry or not $3) order by position limit 1000`,
+      [toRetry],
+    );
+    return rows.map(withPosition);
+  }
+
+  async markForRetry(position?: number): Promise<number> {
+    const rows = await this.#query(
+      `update tidings.failures set retry = true
+       where instance = $1 and subscriber = $2 and position = coalesce($3, position) returning 1`,
+      [position ?? null],
+    );
+    return rows.length;
+  }
+
+  async forget(position: number): Promise<void> {
+    await this.#query(
+      'delete from tidings.failures where instance = $1 and subscriber = $2 and position = $3',
+      [position],
+    );
+  }
+
+  #query<Row>(sql: string, params: unknown[] = []): Promise<Row[]> {
+    return this.log.query<Row>(sql, [this.log.instance, this.name, ...params]);
+  }
+}

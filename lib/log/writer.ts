@@ -1,0 +1,33 @@
+import type { Transaction } from '../database/transaction.ts';
+import type { NewEntry } from './entry.ts';
+import { Sequencer } from './sequencer.ts';
+import type { Store } from './store.ts';
+import { append } from './write.ts';
+
+/** Puts entries in the outbox, and sees them into the log once they commit. */
+export class Writer {
+  #sequencer: Sequencer;
+  #closed = false;
+
+  constructor(
+    private readonly store: Store,
+    onSequenced: (head: number) => void,
+  ) {
+    this.#sequencer = new Sequencer(store, onSequenced);
+  }
+
+  async write(entries: NewEntry[], tx?: Transaction): Promise<void> {
+    if (entries.length === 0) return;
+    const transaction = await append(tx ? this.store.within(tx) : this.store, entries);
+    if (!this.#closed) this.#sequencer.wrote(tx && transaction);
+  }
+
+  drain(): Promise<void> {
+    return this.#sequencer.drain();
+  }
+
+  close(): Promise<void> {
+    this.#closed = true;
+    return this.drain();
+  }
+}

@@ -1,0 +1,63 @@
+const MiB = 1024 * 1024;
+const HOUR = 3_600_000;
+
+export interface PubSubLimits {
+  /** The size of one event, serialised. Default 1 MiB. */
+  eventBytes: number;
+  /** The size of all the events of one broadcast. Default 64 MiB. */
+  broadcastBytes: number;
+  /** Topics from one event. Default 256. */
+  topicsPerEvent: number;
+  /** Default 12 hours. A shorter life checks access more often, at the cost of a render each time. */
+  ticketLifeMs: number;
+  /** How long the log keeps an event. Default 24 hours. A page older than this renders again. */
+  retentionMs: number;
+  /** Default 500. The longest that an event waits where notifications do not arrive. One query each time. */
+  pollMs: number;
+  /** Default 10 s. How long a dead process keeps a durable subscriber from another. */
+  leaseMs: number;
+  /** Events that may wait for a subscriber that is not durable; the oldest then go. Default 10,000. */
+  subscriberBacklog: number;
+}
+
+export const PUBSUB_LIMITS: PubSubLimits = {
+  eventBytes: MiB,
+  broadcastBytes: 64 * MiB,
+  topicsPerEvent: 256,
+  ticketLifeMs: 12 * HOUR,
+  retentionMs: 24 * HOUR,
+  pollMs: 500,
+  leaseMs: 10_000,
+  subscriberBacklog: 10_000,
+};
+
+/** Each limit comes from `given`, else from its variable (`TIDINGS_EVENT_BYTES`), else from `defaults`. */
+export function resolveLimits<Limits extends object>(defaults: Limits, given: Partial<Limits> = {}): Limits {
+  const unknown = Object.keys(given).find((name) => !(name in defaults));
+  if (unknown)
+    throw new TypeError(
+      `There is no limit "${unknown}". The limits are ${Object.keys(defaults).join(', ')}.`,
+    );
+
+  const resolved = Object.entries(defaults).map(([name, fallback]) => {
+    const variable = `TIDINGS_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
+    const option = given[name as keyof Limits];
+    const value = Number(option ?? (process.env[variable]?.trim() || fallback));
+    if (Number.isSafeInteger(value) && value > 0) return [name, value];
+    throw new TypeError(
+      `${option === undefined ? variable : `limits.${name}`} must be a whole number above 0.`,
+    );
+  });
+  return Object.fromEntries(resolved) as Limits;
+}
+
+/** One object for an instance's life, which its rooms hold. It changes when the instance is given new options. */
+export function adjustableLimits() {
+  const given: Partial<PubSubLimits> = {};
+  const limits = resolveLimits(PUBSUB_LIMITS);
+  const adjust = (changes?: Partial<PubSubLimits>) => {
+    Object.assign(limits, resolveLimits(PUBSUB_LIMITS, { ...given, ...changes }));
+    Object.assign(given, changes);
+  };
+  return { limits, adjust };
+}

@@ -1,0 +1,130 @@
+import { Issuer, type LiveOptions } from '../access/issuer.ts';
+import { live, liveChannel, liveList } from '../access/live.ts';
+import { revoke } from '../access/revoke.ts';
+import type { TopicValue } from '../core/escape.ts';
+import type { AnyResource } from '../core/resource.ts';
+import type { Subject } from '../core/subject.ts';
+import type { Dispatcher } from '../follow/dispatchers.ts';
+import { Durables } from '../follow/durables.ts';
+import { type AttachedRelay, relayFeed } from '../follow/relay-feed.ts';
+import { subscribe } from '../follow/subscribe.ts';
+import { Subscribers } from '../follow/subscribers.ts';
+import { Periodic } from '../log/periodic.ts';
+import { Poller } from '../log/poller.ts';
+import { trim } from '../log/retention.ts';
+import { Store } from '../log/store.ts';
+import { Writer } from '../log/writer.ts';
+import { markRenderDynamic } from '../next/render-hook.ts';
+import { Diagnostics } from '../operator/diagnostics.ts';
+import { adjustableLimits } from '../operator/limits.ts';
+import { broadcast, type BroadcastOptions } from '../publish/broadcast.ts';
+import { flash } from '../publish/flash.ts';
+import type { PubSub, PubSubOptions } from './pubsub.ts';
+
+const UPKEEP_MS = 30_000;
+
+function definitionOf(resource: AnyResource) {
+  if (typeof resource === 'function') return (resource as AnyResource).$definition;
+  throw new TypeError('The first argument must be a resource, such as Post, from resource().');
+}
+
+/** Puts the rooms of one instance together. Gives its public face, and what the command, relays and tests use. */
+export function assemble(name: string, onClosing: () => void) {
+  const { limits, adjust } = adjustableLimits();
+  const diagnostics = new Diagnostics(name);
+  const store = new Store(name);
+  const poller = new Poller(store, () => limits.pollMs, diagnostics.report);
+  const writer = new Writer(store, poller.announce);
+  const upkeep = new Periodic(
+    () => trim(store, limits.retentionMs).then(() => store.vacuum()),
+    () => Math.min(UPKEEP_MS, limits.retentionMs),
+    (error) => diagnostics.report('Trimming the log failed; trying again later', error),
+  );
+  const dispatchers = new Map<string, Dispatcher>();
+  const relays = new Set<AttachedRelay>();
+  const publishing = { writer, limits, diagnostics, dispatchers };
+  const loading = { log: store, issuer: new Issuer(name, poller, limits), diagnostics };
+  const reading = { log: store, poller, limits, diagnostics };
+  const subscribers = new Subscribers(reading);
+  const durables = new Durables(reading, start);
+  let state: 'unused' | 'started' | 'closed' = 'unused';
+  let closing: Promise<void> | undefined;
+
+  /** Every use of the instance begins here. The first starts its background work. */
+  function start(): void {
+    if (state === 'closed')
+      throw new Error(`The Tidings instance "${name}" is closed. Call createPubSub() for a new one.`);
+    if (state === 'started') return;
+    state = 'started';
+    upkeep.start();
+    durables.dispatchTo(dispatchers);
+  }
+
+  /** Applies the options that are given, and keeps the rest as they were. */
+  function configure(options: PubSubOptions): void {
+    adjust(options.limits);
+    diagnostics.debug = options.debug ?? diagnostics.debug;
+    for (const entry of Object.entries(options.dispatchers ?? {})) dispatchers.set(...entry);
+    if (options.database && store.use(options.database)) {
+      poller.restart();
+      for (const relay of relays) relay.moved();
+    }
+    if (state === 'started') durables.dispatchTo(dispatchers);
+  }
+
+  async function close(): Promise<void> {
+    onClosing();
+    await writer.drain();
+    await Promise.all([subscribers, durables, ...relays].map((part) => part.close()));
+    state = 'closed';
+    await Promise.all([upkeep.stop(), writer.close()]);
+    await store.close();
+  }
+
+  function attach(relay: AttachedRelay): () => void {
+    start();
+    relays.add(relay);
+    return () => void relays.delete(relay);
+  }
+
+  const started =
+    <Args extends unknown[], Value>(call: (...args: Args) => Promise<Value>) =>
+    async (...args: Args) => {
+      start();
+      return call(...args);
+    };
+  const inRender = <Args extends unknown[], Value>(call: (...args: Args) => Promise<Value>) =>
+    started(async (...args: Args) => {
+      await markRenderDynamic();
+      return call(...args);
+    });
+
+  const pubsub: PubSub = {
+    broadcast: started((subject: Subject, event: string, options: BroadcastOptions = {}): Promise<unknown> =>
+      broadcast(publishing, subject, event, options),
+    ) as unknown as PubSub['broadcast'],
+    live: inRender((resource: AnyResource, load: () => unknown, options: LiveOptions = {}) =>
+      live(loading, definitionOf(resource), load, options),
+    ) as PubSub['live'],
+    liveList: inRender(
+      (
+        resource: AnyResource,
+        topic: string | readonly TopicValue[],
+        load: () => unknown,
+        options: LiveOptions = {},
+      ) => liveList(loading, definitionOf(resource), topic, load, options),
+    ) as PubSub['liveList'],
+    liveChannel: inRender((subject, options = {}) => liveChannel(loading, subject, options)),
+    subscribe: started((subject, handler, options = {}) =>
+      subscribe({ subscribers, durables, diagnostics }, subject, handler, options),
+    ),
+    subscribers: durables.admin,
+    flash: started((subject, level, text) => flash(publishing, subject, level, text)),
+    revoke: started((target, options) => revoke(publishing, target, options?.tx)),
+    close: () => (closing ??= close()),
+  };
+  const feed = relayFeed({ store, poller, diagnostics, attach });
+  return { pubsub, insides: { name, configure, feed, store, poller } };
+}
+
+export type Insides = ReturnType<typeof assemble>['insides'];

@@ -1,0 +1,23 @@
+import { cpSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { root, run } from './programs.js';
+import { buildLibrary, ensure, LIBRARY } from './setup.js';
+
+/** The small apps of the browser tests: each is test/lab/base, with these folders of test/lab laid over it. */
+const LABS = { base: ['static'], 'cache-components': ['cache-components'] };
+
+/** Builds a lab unless it is up to date, and gives its folder. It is inside the project, to find its packages. */
+export function builtLab(name) {
+  const folder = join(root, '.tmp', `lab-${name}`);
+  const sources = ['base', ...LABS[name]].map((part) => `test/lab/${part}`);
+  ensure(`.tmp/lab-${name}`, [...LIBRARY, ...sources], () => {
+    console.error(`Building the lab "${name}"…`);
+    buildLibrary();
+    rmSync(folder, { recursive: true, force: true });
+    for (const source of sources) cpSync(join(root, source), folder, { recursive: true });
+    run('next', ['build', folder], { env: { NODE_ENV: 'production' }, quiet: true });
+  });
+  return folder;
+}
+
+export const buildLabs = () => Object.keys(LABS).forEach(builtLab);

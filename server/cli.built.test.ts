@@ -1,0 +1,144 @@
+import { once } from 'node:events';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { dirname, join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { lockFolder } from '../lib/database/embedded-lock.ts';
+import { freePort, root, startProcess, temporaryFolder } from '../test/processes.ts';
+
+function project(files = {}) {
+  const folder = temporaryFolder();
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), text);
+  }
+  return folder;
+}
+
+async function tidings(args, { cwd = project(), env = {} } = {}) {
+  const child = startProcess(process.execPath, [join(root, 'dist/server/cli.js'), ...args], { cwd, env });
+  return { code: await child.exited, output: child.output() };
+}
+
+function expectOneLine({ code, output }, pattern, expectedCode = 1) {
+  expect(output).toMatch(pattern);
+  expect([output.trim().split('\n').length, code]).toEqual([1, expectedCode]);
+}
+
+test('--help and --version', async () => {
+  expect(await tidings(['start', '--help'])).toEqual({
+    code: 0,
+    output: expect.stringMatching(/^Usage: tidings/),
+  });
+  expect(await tidings(['--version'])).toEqual({
+    code: 0,
+    output: `${JSON.parse(readFileSync(join(root, 'package.json'))).version}\n`,
+  });
+});
+
+test.each([
+  [['start', '--prot', '1'], /no option --prot\. Did you mean --port\?/],
+  [['strat'], /no command "strat"\. Did you mean start\?/],
+  [['dev', '--webpack', '--turbo'], /one of --webpack and --turbopack/],
+  [['start', '--port'], /--port needs a value/],
+  [['start', '--port', 'http'], /--port must be a number/],
+])('%j is a usage error', async (args, pattern) => expectOneLine(await tidings(args), pattern, 2));
+
+describe('a start that cannot work is one line', () => {
+  test('a busy port', async () => {
+    const server = createServer().listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    onTestFinished(() => void server.close());
+    const { port } = server.address();
+    expectOneLine(
+      await tidings(['start', '-H', '127.0.0.1'], { env: { PORT: ` ${port} ` } }),
+      `Port ${port} is in use`,
+    );
+  });
+
+  test('an unreachable database, named without its password', async () => {
+    const address = `127.0.0.1:${await freePort()}/app`;
+    const result = await tidings(['start', '-p', '0'], {
+      env: { DATABASE_URL: `postgres://me:hunter2@${address}` },
+    });
+    expectOneLine(result, `The database at ${address} cannot be used`);
+    expect(result.output).not.toContain('hunter2');
+  });
+
+  test('a data folder in use', async () => {
+    const folder = project();
+    onTestFinished(await lockFolder(folder));
+    expectOneLine(
+      await tidings(['start', '-p', '0'], { env: { TIDINGS_DATA_DIR: folder } }),
+      `${folder} is in use by process ${process.pid}`,
+    );
+  });
+
+  test('a relay with no database to share', async () =>
+    expectOneLine(await tidings(['relay']), /needs DATABASE_URL/));
+});
+
+test('a server that waits for its database is alive and not ready', async () => {
+  const silent = createServer((socket) => socket.on('error', () => {})).listen(0, '127.0.0.1');
+  await once(silent, 'listening');
+  const port = await freePort();
+  const child = startProcess(process.execPath, [join(root, 'dist/server/cli.js'), 'relay', '-p', `${port}`], {
+    env: { DATABASE_URL: `postgres://me@127.0.0.1:${silent.address().port}/app` },
+  });
+  onTestFinished(() => child.stop('SIGKILL').then(() => void silent.close()));
+  await once(silent, 'connection');
+  const probe = async (name) => {
+    const response = await fetch(`http://127.0.0.1:${port}/_tidings/${name}`);
+    return `${response.status} ${await response.text()}`;
+  };
+  expect([await probe('alive'), await probe('ready')]).toEqual(['200 alive\n', '503 starting\n']);
+});
+
+describe('init', () => {
+  const manifest = (scripts) => JSON.stringify({ scripts }, null, 4).replaceAll('\n', '\r\n');
+
+  test('prepares a project, and a second run changes nothing', async () => {
+    const cwd = project({
+      'package.json': manifest({
+        dev: 'next dev --turbopack -p 4000',
+        build: 'next build',
+        start: 'next start',
+      }),
+      'tsconfig.json': '{}',
+      'src/app/layout.tsx': '',
+      '.gitignore': 'node_modules',
+    });
+    const files = () =>
+      ['package.json', '.gitignore', 'src/app/pubsub.ts', 'src/app/live-provider.tsx'].map((name) =>
+        readFileSync(join(cwd, name), 'utf8'),
+      );
+    expect((await tidings(['init'], { cwd })).output).toMatch(
+      /Created {2}src\/app\/pubsub\.ts[^]*One step is left\. In src\/app\/layout\.tsx/,
+    );
+    const first = files();
+    expect(first.slice(0, 2)).toEqual([
+      `${manifest({ dev: 'tidings dev --turbopack -p 4000', build: 'next build', start: 'tidings start' })}\r\n`,
+      'node_modules\n.data/\n',
+    ]);
+    expect((await tidings(['init'], { cwd })).output).not.toMatch(/Created|Changed|Added/);
+    expect(files()).toEqual(first);
+  });
+
+  test("overwrites neither a file nor a script of the project's own", async () => {
+    const cwd = project({ 'package.json': manifest({ start: 'node server.js' }), 'app/pubsub.js': 'mine' });
+    expect((await tidings(['init'], { cwd })).output).toMatch(
+      /Left +the "start" script[^]*Kept +app\/pubsub\.js[^]*live-provider\.jsx/,
+    );
+    expect(readFileSync(join(cwd, 'app/pubsub.js'), 'utf8')).toBe('mine');
+    expect(readFileSync(join(cwd, 'package.json'), 'utf8')).toContain('node server.js');
+  });
+
+  test.each([
+    [{}, /no package\.json/],
+    [{ 'package.json': '{' }, /not valid JSON/],
+    [{ 'package.json': '{}', 'pages/index.js': '' }, /needs the App Router/],
+  ])('says why it cannot prepare %j', async (files, pattern) =>
+    expectOneLine(await tidings(['init'], { cwd: project(files) }), pattern),
+  );
+});
