@@ -14,6 +14,7 @@ const steps = [
 
 const demos = [
   ['/posts', 'Posts', 'Private drafts, live lists and comments, and who is reading now.'],
+  ['/dashboard', 'Dashboard', 'Counts, joins and a chart in plain SQL, live whoever writes.'],
   ['/door', 'Door', 'One shared state, with server-side subscribers reacting to each change.'],
   ['/market', 'Market', 'A stream of trades, summed over a sliding window and charted live.'],
 ] as const;
@@ -56,7 +57,7 @@ export default function HomePage() {
       </ol>
 
       <h2 className="mt-12 mb-4 font-serif text-2xl font-semibold">In this app</h2>
-      <div className="grid gap-4 sm:grid-cols-3">
+      <div className="grid gap-4 sm:grid-cols-2 lg:grid-cols-4">
         {demos.map(([href, title, text]) => (
           <Card key={href} className="relative hover:border-accent">
             <h3 className="font-semibold text-accent">

@@ -1,3 +1,3 @@
 import { createPubSub } from 'tidings/server';
 
-export const pubsub = createPubSub();
+export const pubsub = createPubSub({ tables: { posts: ['status'], comments: true, users: true } });

@@ -1,5 +1,5 @@
 import { buildLabs } from './labs.js';
-import { attempt, installDebianPackage, onPath, run } from './programs.js';
+import { attempt, installDebianPackage, onPath, run, systemPostgres } from './programs.js';
 import { buildApp, buildLibrary, install } from './setup.js';
 
 // node scripts/test.js check | test | slow. Each runs a part of the checks; `test` includes `check`.
@@ -7,7 +7,8 @@ const [part] = process.argv.slice(2);
 
 const DOWNLOAD_MS = 180_000;
 /** Programs that a few tests need, by Debian package. Those tests are in files named `*.<program>.test.ts`. */
-const OPTIONAL = ['redis-server', 'pgbouncer'];
+const OPTIONAL = ['redis-server', 'pgbouncer', 'postgresql'];
+const isInstalled = (name) => (name === 'postgresql' ? systemPostgres() : onPath(name));
 
 const without = (...kinds) => kinds.flatMap((kind) => ['--exclude', `**/*.${kind}.test.ts`]);
 
@@ -37,7 +38,13 @@ if (part === 'check') {
   run('vitest', ['run', ...without('built', 'slow', ...OPTIONAL)]);
 } else if (part === 'test') {
   await installBrowser();
-  const missing = OPTIONAL.filter((name) => !onPath(name) && !(installDebianPackage(name) && onPath(name)));
+  const missing = OPTIONAL.filter(
+    (name) => !isInstalled(name) && !(installDebianPackage(name) && isInstalled(name)),
+  );
+  if (!onPath('psql')) {
+    console.error('The tests need psql. Install the PostgreSQL client.');
+    process.exit(1);
+  }
   lint();
   run('vitest', ['run', ...without('slow', ...missing)]);
   buildApp();

@@ -7,6 +7,9 @@ Commands:
   start    Run the built app, and the relay on the same port
   relay    Run the relay alone; it needs DATABASE_URL, and the app's origin in TIDINGS_ORIGINS
   init     Prepare the Next.js project in this folder
+  sql        Print the database's whole set-up, for a migration tool or an administrator
+  doctor     Check the installation, and say what to fix
+  uninstall  Remove the triggers and the schema of Tidings; with --name, only that instance's part
 
 Options of dev, start and relay:
   -p, --port <number>     Default: PORT, or 3000
@@ -15,6 +18,11 @@ Options of dev, start and relay:
       --webpack           Use webpack (dev only)
       --turbopack         Use Turbopack, the default (dev only)
 
+Options of sql, doctor and uninstall:
+      --config <file>     The file that calls createPubSub(). Default: pubsub.ts in app/, lib/ or src/
+      --name <instance>   The instance, if there are several
+      --role <role>       Add the grants for the app's role (sql only)
+
   -h, --help              Show this
   -v, --version           Show the version`;
 
@@ -22,6 +30,8 @@ const OPTIONS = {
   port: { type: 'string', short: 'p' },
   hostname: { type: 'string', short: 'H' },
   name: { type: 'string' },
+  config: { type: 'string' },
+  role: { type: 'string' },
   webpack: { type: 'boolean' },
   turbopack: { type: 'boolean' },
   turbo: { type: 'boolean' },
@@ -29,7 +39,7 @@ const OPTIONS = {
   version: { type: 'boolean', short: 'v' },
 } as const;
 
-const COMMANDS = ['dev', 'start', 'relay', 'init', 'help'] as const;
+const COMMANDS = ['dev', 'start', 'relay', 'init', 'sql', 'doctor', 'uninstall', 'help'] as const;
 
 export class UsageError extends Error {}
 

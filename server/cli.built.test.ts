@@ -1,30 +1,11 @@
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { lockFolder } from '../lib/database/embedded-lock.ts';
-import { freePort, root, startProcess, temporaryFolder } from '../test/processes.ts';
-
-function project(files = {}) {
-  const folder = temporaryFolder();
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  for (const [name, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), text);
-  }
-  return folder;
-}
-
-async function tidings(args, { cwd = project(), env = {} } = {}) {
-  const child = startProcess(process.execPath, [join(root, 'dist/server/cli.js'), ...args], { cwd, env });
-  return { code: await child.exited, output: child.output() };
-}
-
-function expectOneLine({ code, output }, pattern, expectedCode = 1) {
-  expect(output).toMatch(pattern);
-  expect([output.trim().split('\n').length, code]).toEqual([1, expectedCode]);
-}
+import { expectOneLine, project, tidings } from '../test/cli.ts';
+import { freePort, root, startProcess } from '../test/processes.ts';
 
 test('--help and --version', async () => {
   expect(await tidings(['start', '--help'])).toEqual({

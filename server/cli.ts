@@ -15,7 +15,9 @@ function fail(error: unknown): never {
 }
 
 async function main(): Promise<void> {
-  const { command, help, version, port, hostname, name, webpack } = readArguments(process.argv.slice(2));
+  const { command, help, version, port, hostname, name, webpack, config, role } = readArguments(
+    process.argv.slice(2),
+  );
   if (version)
     return console.log(
       (createRequire(import.meta.url)('tidings/package.json') as { version: string }).version,
@@ -27,6 +29,12 @@ async function main(): Promise<void> {
     NODE_ENV: process.env.NODE_ENV || (command === 'dev' ? 'development' : 'production'),
   });
   loadEnvFiles(command === 'dev');
+  if (command === 'sql' || command === 'doctor' || command === 'uninstall') {
+    const { runOnDatabase } = await import('./database-commands.ts');
+    const [output, code] = await runOnDatabase(command, { config, name, role });
+    // The app's own code may have opened connections, which would keep this process alive.
+    return void process.stdout.write(`${output}\n`, () => process.exit(code));
+  }
   if (command === 'relay' && !process.env.DATABASE_URL?.trim()) {
     throw new Error("A relay on its own needs DATABASE_URL, since it must share the app's PostgreSQL.");
   }

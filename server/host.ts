@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { closeDefaultDatabase } from '../lib/database/default-database.ts';
 import { addressOf } from '../lib/database/pool.ts';
-import { closeAllInstances, createPubSub, insidesOf } from '../lib/pubsub/create-pubsub.ts';
+import { allInstances, createPubSub, insidesOf } from '../lib/pubsub/create-pubsub.ts';
 import { messageOf } from '../lib/operator/diagnostics.ts';
 import type { PubSub } from '../lib/pubsub/pubsub.ts';
 import { DEFAULT_PATH } from '../lib/wire/protocol.ts';
@@ -105,7 +105,7 @@ export async function startHost(options: HostOptions): Promise<{ port: number; s
         console.error('Some requests did not finish.'),
       );
     await app?.close();
-    await closeAllInstances();
+    await Promise.all(allInstances().map((instance) => instance.close()));
     await closeDefaultDatabase();
   }
   return { port, stop };

@@ -22,13 +22,26 @@ export function callsTo(url: string) {
     async (...args: unknown[]) => {
       const response = await fetch(`${url}/api`, { method: 'POST', body: JSON.stringify([name, ...args]) });
       if (!response.ok) throw new Error(`The lab answered ${response.status} to ${name}.`);
+      return response.json();
     };
   return {
     save: call('save'),
     remove: call('remove'),
     say: call('say'),
     sayToTab: call('sayToTab'),
+    sql: call('sql'),
+    writeAndTell: call('writeAndTell'),
     flash: call('flash'),
     revoke: call('revoke'),
   };
 }
+
+/** The tables of the lab's live pages, and the setting that has a lab watch them. */
+export const BILLING = {
+  schema: `
+    create table customers (id serial primary key, name text not null);
+    create table invoices (id serial primary key, customer_id int references customers on delete cascade, amount int, version int default 1);
+    create index on invoices (customer_id);
+    create table members (customer_id int references customers)`,
+  env: { LAB_TABLES: 'customers,invoices,members', TIDINGS_TABLE_CHECK_MS: '500' },
+};

@@ -31,10 +31,18 @@ export function connect(url, { socket, ...options } = {}) {
 
 /** Follows a ticket and records what comes. `decided` gives `'live'`, or the refusal. */
 export function record(client, live, since?) {
-  const seen = { messages: [], presence: [], refusal: undefined, stop: undefined, decided: undefined };
+  const seen = {
+    messages: [],
+    stale: [],
+    presence: [],
+    refusal: undefined,
+    stop: undefined,
+    decided: undefined,
+  };
   seen.decided = new Promise((decide) => {
     const observer = {
       onMessage: (message) => seen.messages.push(message),
+      onStale: (stale) => seen.stale.push(stale),
       onPresence: (identities) => (seen.presence = identities),
       onLive: () => decide('live'),
       onRefused: (refusal) => decide((seen.refusal = refusal)),

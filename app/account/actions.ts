@@ -7,7 +7,7 @@ import { db } from '../db';
 import { formAction } from '../forms/form-action';
 import { pubsub } from '../pubsub';
 import { getAuth } from './auth';
-import { creditWriting, deleteWriting, lockUser } from './authorship';
+import { deleteWriting, lockUser } from './authorship';
 import { renameInput } from './inputs';
 import { User } from './resource';
 import { users } from './schema';
@@ -18,7 +18,6 @@ export const rename = formAction(renameInput, async ({ name }) => {
   await db.transaction(async (tx) => {
     const rows = await tx.update(users).set({ name }).where(eq(users.id, id)).returning();
     await pubsub.broadcast(User(rows), 'renamed', { tx });
-    await creditWriting(tx, id, { id, name });
   });
 });
 

@@ -12,8 +12,8 @@ import { limits, shortestPassword } from '@/components/forms/limits';
 import { adoptGuest } from './authorship';
 import { accounts, sessions, users, verifications } from './schema';
 
-// Only server actions call Better Auth. Its HTTP routes are not mounted, since they would change users
-// without a broadcast. So Next.js checks each request's origin, and the app runs under any host name.
+// Only server actions call Better Auth. Its HTTP routes are not mounted, so Next.js
+// checks each request's origin, and the app runs under any host name.
 function createAuth(secret: string, useSecureCookies: boolean) {
   return betterAuth({
     secret,
@@ -35,7 +35,7 @@ function createAuth(secret: string, useSecureCookies: boolean) {
     plugins: [
       anonymous({
         generateName: () => `Guest ${randomInt(1000, 10_000)}`,
-        onLinkAccount: ({ anonymousUser, newUser }) => adoptGuest(anonymousUser.user.id, newUser.user),
+        onLinkAccount: ({ anonymousUser, newUser }) => adoptGuest(anonymousUser.user.id, newUser.user.id),
       }),
       nextCookies(),
     ],

@@ -10,7 +10,6 @@ import { Refusal } from '@/components/forms/result';
 import { pubsub } from '../pubsub';
 import { countAttempt, forgetAttempts } from './attempts';
 import { getAuth } from './auth';
-import { creditWriting } from './authorship';
 import { guestInput, signInInput, signUpInput } from './inputs';
 import { User } from './resource';
 import { accounts, sessions, users } from './schema';
@@ -75,7 +74,6 @@ function registerGuest(id: string, { name, email }: { name: string; email: strin
       .returning();
     if (!user) throw new Refusal('This guest has already signed up. Reload the page.');
     await tx.insert(accounts).values({ userId: id, accountId: id, providerId: 'credential', password: hash });
-    await creditWriting(tx, id, user);
     await pubsub.broadcast(User(user), 'renamed', { tx });
   });
 }

@@ -23,11 +23,11 @@ export const addComment = formAction(
       const [post] = await tx.select().from(posts).where(eq(posts.id, input.postId)).for('share');
       if (post?.status !== 'published')
         throw new Refusal('This post is not published, so it takes no comments.');
-      const rows = await tx
+      const [comment] = await tx
         .insert(comments)
-        .values({ ...input, ...author })
+        .values({ ...input, authorId: author.authorId })
         .returning();
-      await pubsub.broadcast(Comment(rows), 'created', { tx });
+      await pubsub.broadcast(Comment({ ...comment, ...author }), 'created', { tx });
       return post;
     });
     if (authorId && authorId !== viewer.id) {

@@ -1,5 +1,6 @@
-import { eq } from 'drizzle-orm';
+import { eq, getTableColumns } from 'drizzle-orm';
 import { notFound } from 'next/navigation';
+import { users } from '../account/schema';
 import { getViewer } from '../account/viewer';
 import { db } from '../db';
 import type { Cursor } from '@/components/paging/paging';
@@ -10,12 +11,18 @@ import { pubsub } from '../pubsub';
 import { Comment } from './resource';
 import { comments } from './schema';
 
+const signedComments = () =>
+  db
+    .select({ ...getTableColumns(comments), authorName: users.name })
+    .from(comments)
+    .innerJoin(users, eq(users.id, comments.authorId))
+    .$dynamic();
+
 /** A page of comments. The caller must then check that the viewer may read the post. */
 export async function liveComments(postId: string, cursor?: Cursor) {
   if (!isId(postId)) notFound();
   const viewer = await getViewer();
-  const load = () =>
-    selectPage(db.select().from(comments).$dynamic(), comments, eq(comments.postId, postId), cursor);
+  const load = () => selectPage(signedComments(), comments, eq(comments.postId, postId), cursor);
   return pubsub.liveList(Comment, [postId.toLowerCase(), 'comments'], load, { viewer: viewer?.id });
 }
 

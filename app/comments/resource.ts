@@ -12,6 +12,7 @@ export interface CommentView {
 
 /** Comments are published on their post's `comments` namespace: `post:<id>:comments`. */
 export const Comment = resource<CommentView>('Comment', {
+  table: 'comments',
   fields: ['id', 'postId', 'authorId', 'authorName', 'body', 'listedAt', 'version'],
   prefix: 'post',
   publish: [{ all: true, to: [{ attr: 'postId' }, 'comments'], previousValues: false }],

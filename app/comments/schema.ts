@@ -14,7 +14,6 @@ export const comments = pgTable(
     authorId: uuid()
       .notNull()
       .references(() => users.id),
-    authorName: text().notNull(),
     body: text().notNull(),
     listedAt: instant().notNull().defaultNow(),
     version: integer()

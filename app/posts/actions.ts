@@ -17,7 +17,8 @@ import { takeStatus } from './status';
 export const createPost = formAction(createInput, async ({ title, body, status }): Promise<void> => {
   const viewer = await requireViewer();
   const [post] = await db.transaction(async (tx) => {
-    const values = { title, body, ...takeStatus(status), ...(await byline(tx, viewer)) };
+    const { authorId } = await byline(tx, viewer);
+    const values = { title, body, authorId, ...takeStatus(status) };
     const rows = await tx.insert(posts).values(values).returning();
     return pubsub.broadcast(Post(rows), 'created', { tx });
   });

@@ -1,5 +1,6 @@
-import { and, eq, isNotNull, or } from 'drizzle-orm';
+import { and, eq, isNotNull, or, sql } from 'drizzle-orm';
 import { notFound, redirect } from 'next/navigation';
+import { users } from '../account/schema';
 import { getViewer, isSignedIn, type Viewer } from '../account/viewer';
 import { db } from '../db';
 import type { Cursor } from '@/components/paging/paging';
@@ -34,10 +35,20 @@ export async function livePost(id: string) {
   return withdrawn ? redirect('/posts?withdrawn') : notFound();
 }
 
-export function livePublished(cursor?: Cursor) {
-  const load = () =>
-    selectPage(db.select().from(posts).$dynamic(), posts, eq(posts.status, 'published'), cursor);
-  return pubsub.liveList(Post, 'published', load);
+/** The ids of those who wrote a post or commented on it. */
+export async function peopleOn(id: string) {
+  if (!isId(id)) return [];
+  const { rows } = await db.execute<{ id: string }>(sql`
+    select author_id as id from posts where id = ${id} and author_id is not null
+    union select author_id from comments where post_id = ${id}`);
+  return rows.map((row) => row.id);
+}
+
+export async function nameOf(userId: string | null) {
+  const [user] = isId(userId)
+    ? await db.select({ name: users.name }).from(users).where(eq(users.id, userId))
+    : [];
+  return user?.name;
 }
 
 /** One author's published posts, or the viewer's own drafts or archive. */

@@ -7,7 +7,6 @@ export interface PostView {
   title: string;
   body: string;
   authorId: string | null;
-  authorName: string | null;
   status: Status;
   listedAt: Date;
   revision: number;
@@ -15,8 +14,10 @@ export interface PostView {
 }
 
 export const Post = resource<PostView>('Post', {
-  fields: ['id', 'title', 'body', 'authorId', 'authorName', 'status', 'listedAt', 'revision', 'version'],
+  table: 'posts',
+  fields: ['id', 'title', 'body', 'authorId', 'status', 'listedAt', 'revision', 'version'],
   publish: [
+    // Only tabs that are still running the first release follow this one.
     { all: true, to: 'published', filter: (post) => post.status === 'published' },
     { all: true, to: ['author', { attr: 'authorId' }, { attr: 'status' }] },
   ],

@@ -11,12 +11,11 @@ export const posts = pgTable(
     body: text().notNull(),
     /** Null for a sample post, which anyone signed in may edit. */
     authorId: uuid().references(() => users.id),
-    authorName: text(),
     status: text({ enum: ['draft', 'published', 'archived'] }).notNull(),
     /** When the post took its present status. Lists sort by this. */
     listedAt: instant().notNull().defaultNow(),
     lastPublishedAt: instant(),
-    /** Rises when the text changes, so that publishing or a rename is no conflict for an open editor. */
+    /** Rises when the text changes, so that publishing is no conflict for an open editor. */
     revision: integer().notNull().default(1),
     /** Rises with every change, so that a browser can tell which of two states is the newer. */
     version: integer()

@@ -4,13 +4,15 @@ import { and, eq, inArray } from 'drizzle-orm';
 import { refresh } from 'next/cache';
 import { requireViewer } from '../account/viewer';
 import { db } from '../db';
-import { broadcastRows } from '../db/broadcast-rows';
 import { formAction } from '../forms/form-action';
 import { Refusal } from '@/components/forms/result';
+import { pubsub } from '../pubsub';
 import { bulkInput, statusInput } from './inputs';
 import { Post } from './resource';
 import { posts } from './schema';
 import { movePosts } from './status';
+
+const events = { draft: 'unpublished', published: 'published', archived: 'archived' };
 
 export const setStatus = formAction(statusInput, async ({ id, status }) => {
   const viewer = await requireViewer();
@@ -18,19 +20,20 @@ export const setStatus = formAction(statusInput, async ({ id, status }) => {
   await db.transaction(async (tx) => {
     if (!(await tx.$count(posts, own)))
       throw new Refusal('This post was deleted, or is not yours to change.');
-    await movePosts(tx, own, status);
+    const { rows, previous } = await movePosts(tx, own, status);
+    await pubsub.broadcast(Post(rows), events[status], { tx, previous });
   });
   refresh(); // Withdrawing a post ends its author's tickets too. This sends new ones with the reply.
 });
 
-/** Moves or deletes many of the viewer's posts, and tells how many. */
+/** Moves or deletes many of the viewer's posts, and tells how many. It broadcasts nothing, so the pages concerned render again. */
 export const changePosts = formAction(bulkInput, async ({ ids, all, to }) => {
   const viewer = await requireViewer();
   const selected = and(eq(posts.authorId, viewer.id), all ? eq(posts.status, all) : inArray(posts.id, ids));
   const rows = await db.transaction(async (tx) =>
     to === 'deleted'
-      ? broadcastRows(Post, await tx.delete(posts).where(selected).returning(), 'deleted', { tx })
-      : movePosts(tx, selected, to),
+      ? tx.delete(posts).where(selected).returning({ id: posts.id })
+      : (await movePosts(tx, selected, to)).rows,
   );
   if (rows.length === 0) throw new Refusal('Those posts have moved, or are not yours to change.');
   return { count: rows.length, to };

@@ -1,12 +1,9 @@
 import { and, ne, type SQL, sql } from 'drizzle-orm';
 import { channel } from 'tidings';
 import type { Transaction } from '../db';
-import { broadcastRows } from '../db/broadcast-rows';
 import { pubsub } from '../pubsub';
 import { Post, type Status } from './resource';
 import { posts } from './schema';
-
-const events = { draft: 'unpublished', published: 'published', archived: 'archived' };
 
 /** The columns to set when a post takes a status. */
 export function takeStatus(status: Status) {
@@ -14,7 +11,7 @@ export function takeStatus(status: Status) {
   return { status, listedAt: now, lastPublishedAt: status === 'published' ? now : undefined };
 }
 
-/** Gives a status to the posts that match, be they one or thousands. */
+/** Gives a status to the posts that match, be they one or thousands. Gives them as they are, and as they were. */
 export async function movePosts(tx: Transaction, matching: SQL | undefined, status: Status) {
   const previous = await tx
     .select()
@@ -24,9 +21,9 @@ export async function movePosts(tx: Transaction, matching: SQL | undefined, stat
   const locked = sql`${posts.id} = any(${sql.param(previous.map((post) => post.id))})`;
   const rows = await tx.update(posts).set(takeStatus(status)).where(locked).returning();
 
-  // Readers' tickets end before the event below, so they never see it. Their pages render again and leave.
+  // Readers' tickets end before any event of this transaction, so they never see one. Their pages render again and leave.
   const withdrawn = Post(previous.filter((post) => post.status === 'published'));
   await pubsub.revoke([withdrawn, channel(withdrawn, 'comments')], { tx });
 
-  return broadcastRows(Post, rows, events[status], { tx, previous });
+  return { rows, previous };
 }

@@ -7,7 +7,7 @@ export function announcement({ resource, event, data }: Message): string | undef
   if (resource === 'Comment' && event === 'created')
     return `New comment from ${(data as CommentView).authorName}.`;
   if (resource === 'Comment' && event === 'deleted') return 'A comment was removed.';
-  if (resource !== 'Post' || event === 'credited') return undefined;
+  if (resource !== 'Post') return undefined;
   const { title } = data as Partial<PostView>;
   return title === undefined ? 'A post has left this list.' : `Post ${event}: ${title}`;
 }

@@ -16,6 +16,9 @@ export function Header({ children }: { children?: ReactNode }) {
           <NavLink section href="/posts">
             Posts
           </NavLink>
+          <NavLink section href="/dashboard">
+            Dashboard
+          </NavLink>
           <NavLink section href="/door">
             Door
           </NavLink>

@@ -1,3 +1,5 @@
+'use client';
+
 import { usePathname } from 'next/navigation';
 import { type Cursor, formatCursor, pageSize } from './paging';
 import { ButtonLink } from '../ui/button';
@@ -8,18 +10,23 @@ interface Props {
   /** The page's records, and one more if there are older ones. */
   items: readonly Cursor[];
   cursor?: Cursor;
+  /** What each link keeps in its query. */
+  query?: Record<string, string>;
   hash?: string;
 }
 
-export function Pager({ label, items, cursor, hash = '' }: Props) {
-  const path = usePathname();
+export function Pager({ label, items, cursor, query, hash }: Props) {
+  const pathname = usePathname();
   const last = items.length > pageSize ? items[pageSize - 1] : undefined;
   if (!cursor && !last) return null;
   return (
     <nav aria-label={`Pages of ${label}`} className="flex">
-      {cursor && <ButtonLink href={path + hash}>Newest {label}</ButtonLink>}
+      {cursor && <ButtonLink href={{ pathname, query, hash }}>Newest {label}</ButtonLink>}
       {last && (
-        <ButtonLink href={`${path}?after=${formatCursor(last)}${hash}`} className="ms-auto">
+        <ButtonLink
+          href={{ pathname, query: { ...query, after: formatCursor(last) }, hash }}
+          className="ms-auto"
+        >
           Older {label}
         </ButtonLink>
       )}

@@ -18,7 +18,14 @@ const body =
   '\n```\n\n| a |\n| - |\n| 1 |';
 
 test('the public pages have no serious accessibility findings', async ({ page }) => {
-  for (const path of ['/', '/posts?withdrawn', '/posts/none', '/account/sign-in', '/account/sign-up']) {
+  for (const path of [
+    '/',
+    '/dashboard',
+    '/posts?withdrawn',
+    '/posts/none',
+    '/account/sign-in',
+    '/account/sign-up',
+  ]) {
     await expectAccessible(await visit(page, path));
   }
   await button(page, 'Create account').click();

@@ -63,11 +63,10 @@ test('a list pages through thousands of posts, which can be archived at once', a
 }) => {
   const { email } = await signUp(page);
   // Seven posts share each instant, so that pages begin in the middle of a tie.
-  // Together they are more than one broadcast may hold.
   await queryOnce(
     postgres.url,
-    `insert into posts (title, body, status, author_id, author_name, listed_at)
-     select 'Old ' || n, repeat('Long ago. ', 1200), 'published', id, name, now() - (n / 7 + 1) * interval '1 hour'
+    `insert into posts (title, body, status, author_id, listed_at)
+     select 'Old ' || n, repeat('Long ago. ', 1200), 'published', id, now() - (n / 7 + 1) * interval '1 hour'
      from users, generate_series(1, 3000) n where email = $1`,
     [email],
   );

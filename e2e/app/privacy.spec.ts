@@ -108,7 +108,6 @@ test('unpublishing, and every edit after it, never reaches a former reader', asy
   const answers = Object.fromEntries(oldTickets.map((old, n) => [claimsOf(old).channel, others[n].answer]));
   expect(answers).toMatchObject({
     [`post:${idOf(post.path)}:comments`]: 'revoked',
-    'post:published': 'joined',
   });
   const sockets = [stubborn, again, ...others];
   const transcripts = await Promise.all([
@@ -146,7 +145,7 @@ test('take away a viewer’s access while their pages are open, by signing out: 
   await expect(otherDevice.getByRole('article')).toContainText('After signing out');
   for (const { everything } of recordings) expect(await everything()).not.toContain('After signing out');
   expect(oldTickets.length).toBeGreaterThan(2);
-  for (const ticket of oldTickets) {
+  for (const ticket of oldTickets.filter((each) => claimsOf(each).viewer)) {
     const socket = await present(server.url, ticket);
     expect(socket.answer).toBe('revoked');
     expect(await socket.finish()).not.toContain('After signing out');

@@ -97,3 +97,21 @@ test('hot reload and live updates both go on, beside a build and a second server
   await lab.save({ id, text: 'four' });
   await expect(first(page)).toHaveText('FOUR');
 });
+
+test('the inspector says which change caused a render', async ({ page, sql, customer }) => {
+  await visit(page, `/customer/${customer}`);
+  await page.getByText('Tidings inspector: live').click();
+  await sql(`update customers set name = 'Bea' where id = ${customer}`);
+  await expect(page.getByRole('heading')).toHaveText('Bea: 30');
+  await expect(page.getByRole('table', { name: 'Renders' })).toContainText(
+    `UPDATE on public.customers (id ${customer})shown`,
+  );
+});
+
+test('a page whose render writes to a watched table is named', async ({ page, lab, customer }) => {
+  await page.goto(`/counting/${customer}`);
+  await expect
+    .poll(lab.server.output, { timeout: 60_000 })
+    .toContain('The live page CountsItsViews seems to cause its own renders');
+  expect((await page.getByRole('heading').textContent()).length).toBeLessThan('Ada'.length + 15);
+});

@@ -4,7 +4,7 @@ import { startServer } from '../../test/app-server.ts';
 import { expect, test } from './lab.ts';
 
 test('SIGTERM lets a request that is under way finish, and takes no new one', async ({ lab }) => {
-  const server = await startServer({ cwd: lab.folder });
+  const server = await startServer({ cwd: lab.folder, env: { DATABASE_URL: lab.database } });
   const slow = request(`${server.url}/api`, { method: 'POST', headers: { expect: '100-continue' } });
   await once(slow, 'continue');
   const exited = server.stop();

@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { test as base } from '@playwright/test';
+import { expect, test as base } from '@playwright/test';
 import { waitForLive } from 'tidings/testing';
 import { builtLab } from '../../scripts/labs.js';
 import { startServer } from '../../test/app-server.ts';
-import { callsTo, copyLab } from '../../test/lab-app.ts';
+import { BILLING, callsTo, copyLab } from '../../test/lab-app.ts';
+import { createDatabase, queryOnce } from '../../test/postgres.ts';
 import { startProxy } from '../../test/tcp-proxy.ts';
 
-export { expect } from '@playwright/test';
+export { expect };
 
 export async function visit(page, path) {
   await page.goto(path);
@@ -31,6 +32,19 @@ export function countRenders(page) {
   return () => renders;
 }
 
+/** Gives a check that the page has not been loaded again since this call. */
+export async function watchForReload(page) {
+  await page.evaluate(() => void (window.neverReloaded = true));
+  return async () =>
+    expect(await page.evaluate(() => window.neverReloaded), 'the page was reloaded').toBe(true);
+}
+
+export const setHidden = (page, hidden) =>
+  page.evaluate((value) => {
+    Object.defineProperty(document, 'hidden', { value, configurable: true });
+    document.dispatchEvent(new Event('visibilitychange'));
+  }, hidden);
+
 /** Tests of one lab server per worker. Pages reach it through `network`, which can be cut. */
 export function labTest({ command = 'start', name = 'base' } = {}) {
   return base.extend({
@@ -38,8 +52,14 @@ export function labTest({ command = 'start', name = 'base' } = {}) {
       // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
       async ({}, use) => {
         const { folder, remove } = command === 'dev' ? copyLab() : { folder: builtLab(name) };
-        const server = await startServer({ args: [command], cwd: folder });
-        await use({ folder, server, ...callsTo(server.url) });
+        const database = await createDatabase();
+        await queryOnce(database, BILLING.schema);
+        const server = await startServer({
+          args: [command],
+          cwd: folder,
+          env: { DATABASE_URL: database, ...BILLING.env },
+        });
+        await use({ folder, server, database, ...callsTo(server.url) });
         await server.close();
         remove?.();
       },
@@ -51,6 +71,14 @@ export function labTest({ command = 'start', name = 'base' } = {}) {
       proxy.close();
     },
     baseURL: ({ network }, use) => use(`http://localhost:${network.port}`),
+    /** Runs SQL as some other program would. */
+    sql: ({ lab }, use) => use((text) => queryOnce(lab.database, text)),
+    /** The id of a new customer, Ada, who has invoices for 10 and 20. */
+    customer: async ({ sql }, use) => {
+      const [{ id }] = await sql(`insert into customers (name) values ('Ada') returning id`);
+      await sql(`insert into invoices (customer_id, amount) values (${id}, 10), (${id}, 20)`);
+      await use(id);
+    },
     /** The id of a new record, whose text is `one`. */
     id: async ({ lab }, use) => {
       const id = randomUUID();

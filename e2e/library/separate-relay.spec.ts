@@ -37,7 +37,8 @@ test('plain `next start`, with `tidings relay` on another origin', async ({ page
       await page.route(`${url}/**`, (route) => route.abort());
       const probed = page.waitForEvent('requestfailed');
       await save({ id: 'a', text: 'three' });
-      expect((await probed).method()).toBe('HEAD');
+      await probed;
+      await expect(page.locator('html')).toHaveAttribute('data-pubsub', 'offline');
       await page.unrouteAll();
       await expect(page.locator('main')).not.toHaveAttribute('data-render', before);
       await waitForLive(page);

@@ -12,6 +12,8 @@ export interface Claims {
   presence?: string;
   /** Events that are older than what the page rendered, as offsets from `position`. */
   skip?: number[];
+  /** What its holder must not read, encrypted. */
+  sealed?: string;
 }
 
 const MAX_TICKET_LENGTH = 32_768;

@@ -1,10 +1,10 @@
 import type { LiveChannel } from '../core/live.ts';
 import type { Refusal } from '../wire/protocol.ts';
-import { type ClientOptions, connect } from './connect.ts';
 import { guarded } from './guarded.ts';
-import type { Subscription, Observer } from './subscription.ts';
+import { Inbox } from './inbox.ts';
+import type { Ask, Dial, Notice } from './line.ts';
+import type { Observer, Subscription } from './subscription.ts';
 import { Subscriptions } from './subscriptions.ts';
-import { Sender } from './sender.ts';
 
 /** `live`: connected and caught up. `offline`: the relay, or its database, cannot be reached. */
 export type Status = 'connecting' | 'live' | 'offline';
@@ -22,87 +22,141 @@ export interface Client {
   close(): void;
 }
 
-const randomSecret = () =>
+/** What a page needs besides. */
+export interface PageClient extends Client {
+  /** The version that the relay speaks. Version 1 knows nothing of tables or turns. */
+  readonly protocol: number;
+  /** Whether to ask what made each ticket stale. */
+  explain?: boolean;
+  /** Resolves when the page may render, to the function that says that it has. It waits through an outage. */
+  turn(): Promise<() => void>;
+}
+
+interface Question {
+  name: 'sync' | 'turn';
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+export const randomSecret = () =>
   Array.from(crypto.getRandomValues(new Uint8Array(20)), (byte) => byte.toString(16).padStart(2, '0')).join(
     '',
   );
 
-/** Connects to a relay, and keeps every subscription going through disconnects and restarts. */
-export function createClient(options: ClientOptions = {}): Client {
+/** Keeps every subscription going, over a line that comes and goes. */
+export function openClient(dial: Dial): PageClient {
   const closed = new AbortController();
-  const socket = connect(options, closed.signal);
-  const sender = new Sender(socket);
   const subscriptions = new Subscriptions();
+  const inbox = new Inbox(apply);
   const listeners = new Set<(status: Status) => void>();
-  const syncs = new Map<number, { resolve(): void; reject(error: Error): void }>();
+  const questions = new Map<number, Question>();
   let lastId = 0;
-  let reachable = true;
+  let isOpen = false;
+  /** Undefined until the relay has been heard from, or missed. */
+  let reachable: boolean | undefined;
   let status: Status = 'connecting';
+  let protocol = 1;
+  const line = dial(receive, closed.signal);
+  const ask = (...request: Ask) => isOpen && line(request);
 
-  function updateStatus(nowReachable = reachable) {
-    reachable = nowReachable;
-    const next = !reachable ? 'offline' : socket.connected && subscriptions.caughtUp ? 'live' : 'connecting';
+  function updateStatus() {
+    const isLive = reachable && isOpen && subscriptions.caughtUp;
+    const next = reachable === false ? 'offline' : isLive ? 'live' : 'connecting';
     if (next === status) return;
     status = next;
     for (const listener of listeners) guarded(() => listener(next));
   }
 
+  function request(subscription: Subscription) {
+    const { id, proof, cursor, resume } = subscription;
+    if (isOpen && subscriptions.isBehind(subscription)) inbox.expect(id);
+    ask('follow', { id, since: cursor, ...proof, resume, explain: client.explain });
+  }
+
   function start(wanted: Omit<Subscription, 'id'>) {
     const subscription = { id: ++lastId, ...wanted };
     subscriptions.add(subscription);
-    sender.follow(subscription);
+    request(subscription);
     updateStatus();
     return () => {
-      if (subscriptions.remove(subscription)) sender.leave(subscription);
+      if (subscriptions.remove(subscription)) ask('leave', subscription.id);
+      inbox.forget(subscription.id);
       updateStatus();
     };
   }
 
-  function refused(id: number, refusal: Refusal) {
-    const subscription = subscriptions.byId.get(id);
-    if (!subscription) return;
+  function question(name: Question['name'], id: number) {
+    return new Promise<void>((resolve, reject) => {
+      closed.signal.throwIfAborted();
+      questions.set(id, { name, resolve, reject });
+      put(name, id);
+    });
+  }
+
+  /** A relay that has not said `hello` may not know turns. Its answer to a sync shows at least that it is up. */
+  const put = (name: Question['name'], id: number) => ask(protocol > 1 ? name : 'sync', id);
+
+  function answer(isAnswered: (question: Question, id: number) => boolean) {
+    for (const [id, each] of questions) if (isAnswered(each, id) && questions.delete(id)) each.resolve();
+  }
+
+  function refused(subscription: Subscription, refusal: Refusal) {
     subscriptions.remove(subscription);
-    if ('tab' in subscription.proof && subscription.cursor !== undefined) {
-      // A tab has nothing to load again, so it goes on from the present.
-      subscription.cursor = undefined;
-      subscriptions.add(subscription);
-      sender.follow(subscription);
+    if ('ticket' in subscription.proof || subscription.cursor === undefined)
+      return guarded(() => subscription.observer.onRefused?.(refusal));
+    // A tab has nothing to load again, so it goes on from the present.
+    subscription.cursor = undefined;
+    subscriptions.add(subscription);
+    request(subscription);
+  }
+
+  /** News of the line takes effect at once; the rest goes through the inbox. */
+  function receive(notices: Notice[]) {
+    const [notice] = notices;
+    if (notice?.[0] === 'open' || notice?.[0] === 'close') {
+      inbox.clear();
+      subscriptions.disconnected();
+      isOpen = notice[0] === 'open';
+      protocol = 1;
+      if (notice[1]) reachable = false;
+      subscriptions.byId.forEach(request);
+      for (const [id, { name }] of questions) put(name, id);
+    } else if (notice?.[0] === 'state') {
+      reachable = notice[1];
+    } else if (notice?.[0] === 'hello') {
+      protocol = notice[1];
+      for (const [id, { name }] of questions) if (name === 'turn') put(name, id);
+    } else if (notice?.[0] === 'dropped') {
+      console.warn(`[tidings] The relay dropped the connection. ${notice[1].detail}`);
     } else {
-      guarded(() => subscription.observer.onRefused?.(refusal));
+      return inbox.add(notices);
     }
     updateStatus();
   }
 
-  function synced(upTo: number) {
-    for (const [id, { resolve }] of syncs) if (id <= upTo && syncs.delete(id)) resolve();
+  function apply(notices: Notice[]) {
+    for (const notice of notices) {
+      const subscription = subscriptions.byId.get(notice[1] as number);
+      if (notice[0] === 'events') subscriptions.deliver(notice[1], notice[2], notice[3]);
+      else if (notice[0] === 'presence') subscriptions.showPresence(notice[1], notice[2]);
+      else if (notice[0] === 'synced')
+        answer(({ name }, id) => (name === 'sync' || protocol < 2) && id <= notice[1]);
+      else if (notice[0] === 'go') answer((_, id) => id === notice[1]);
+      else if (!subscription) continue;
+      else if (notice[0] === 'joined') subscriptions.join(notice[1], notice[2], notice[3], notice[4]);
+      else if (notice[0] === 'refused') refused(subscription, notice[2]);
+      else if (notice[0] === 'stale') guarded(() => subscription.observer.onStale?.(notice[2]));
+      else if (notice[0] === 'held') subscription.held = true;
+    }
+    updateStatus();
   }
 
-  socket
-    .on('connect', () => {
-      sender.restart(subscriptions.byId.values(), [...syncs.keys()].at(-1));
-      updateStatus(true);
-    })
-    .on('disconnect', () => {
-      // Socket.IO would send these on the next connection, and `restart` already says all that still holds.
-      socket.sendBuffer = [];
-      subscriptions.disconnected();
-      updateStatus(false);
-    })
-    .on('joined', (id, channel, position, missed) => {
-      subscriptions.join(id, channel, position, missed);
-      updateStatus();
-    })
-    .on('connect_error', () => updateStatus(false))
-    .on('state', updateStatus)
-    .on('events', (channel, position, events) => subscriptions.deliver(channel, position, events))
-    .on('presence', (channel, identities) => subscriptions.showPresence(channel, identities))
-    .on('refused', refused)
-    .on('synced', synced)
-    .on('dropped', ({ detail }) => console.warn(`[tidings] The relay dropped the connection. ${detail}`));
-
-  return {
+  const client: PageClient = {
     get status() {
       return status;
+    },
+    get protocol() {
+      return protocol;
     },
     onStatus(listener) {
       listeners.add(listener);
@@ -116,17 +170,18 @@ export function createClient(options: ClientOptions = {}): Client {
       return start({ proof: { ticket }, channel, cursor: Math.max(position, since), observer });
     },
     followTab: (observer) => start({ proof: { tab: randomSecret() }, observer }),
-    sync: () =>
-      new Promise((resolve, reject) => {
-        closed.signal.throwIfAborted();
-        syncs.set(++lastId, { resolve, reject });
-        sender.sync(lastId);
-      }),
+    sync: () => question('sync', ++lastId),
+    async turn() {
+      const id = ++lastId;
+      await question('turn', id);
+      return () => void (protocol > 1 && ask('done', id));
+    },
     close() {
       closed.abort(new Error('The Tidings client is closed.'));
-      for (const { reject } of syncs.values()) reject(closed.signal.reason as Error);
-      syncs.clear();
-      updateStatus(false);
+      for (const { reject } of questions.values()) reject(closed.signal.reason);
+      questions.clear();
+      receive([['close', true]]);
     },
   };
+  return client;
 }

@@ -1,6 +1,6 @@
-export { createClient } from './client.ts';
+export { createClient } from './create-client.ts';
 
-export type { Refusal } from '../wire/protocol.ts';
+export type { Refusal, Stale } from '../wire/protocol.ts';
 export type { Client, Status } from './client.ts';
-export type { ClientOptions } from './connect.ts';
+export type { ClientOptions } from './address.ts';
 export type { Detail, Observer } from './subscription.ts';

@@ -1,80 +1,70 @@
 import { FOLLOW_BATCH, type FollowRequest } from '../wire/protocol.ts';
-import type { RelaySocket } from './connect.ts';
-import type { Subscription } from './subscription.ts';
+import type { Ask } from './line.ts';
 
 // Half of what a relay allows by default.
 const MS_PER_MESSAGE = 20;
+const BURST_MS = 400;
 const BATCH_CHARACTERS = 512 * 1024;
-const BATCHES_AT_ONCE = 20;
 
-/** Gathers what the client has to say into few messages, at a pace that the relay accepts. */
+/** Gathers what one connection has to say into few messages, at a pace that the relay accepts. */
 export class Sender {
-  #follows = new Set<Subscription>();
+  #follows = new Map<number, FollowRequest>();
   #leaves: number[] = [];
+  #turns: Ask[] = [];
   #sync?: number;
   #scheduled = false;
-  #quietUntil = 0;
+  #busyUntil = 0;
+  #closed = false;
 
-  constructor(private readonly socket: RelaySocket) {}
+  constructor(private readonly send: (name: Ask[0], value: unknown) => void) {}
 
-  follow(subscription: Subscription): void {
-    this.#follows.add(subscription);
-    this.#schedule();
-  }
-
-  leave(subscription: Subscription): void {
-    if (this.#follows.delete(subscription) || !this.socket.connected) return;
-    this.#leaves.push(subscription.id);
-    this.#schedule();
-  }
-
-  sync(id: number): void {
-    this.#sync = id;
-    this.#schedule();
-  }
-
-  /** A new connection knows nothing of the last. */
-  restart(subscriptions: Iterable<Subscription>, sync?: number): void {
-    this.#follows = new Set(subscriptions);
-    this.#leaves = [];
-    this.#sync = sync;
-    this.#quietUntil = 0;
-    this.#schedule();
-  }
-
-  #schedule(): void {
+  add(ask: Ask): void {
+    const [name, value] = ask;
+    if (name === 'follow') this.#follows.set(value.id, value);
+    else if (name === 'sync') this.#sync = value;
+    else if (name !== 'leave') this.#turns.push(ask);
+    else {
+      this.#follows.delete(value);
+      this.#leaves.push(value);
+    }
     if (this.#scheduled) return;
     this.#scheduled = true;
-    const wait = this.#quietUntil - performance.now();
-    if (wait > 0) setTimeout(this.#flush, wait);
-    else queueMicrotask(this.#flush);
+    queueMicrotask(this.#flush);
+  }
+
+  close(): void {
+    this.#closed = true;
   }
 
   #flush = (): void => {
-    const { socket } = this;
-    this.#scheduled = false;
-    if (!socket.connected) return;
-    let sent = 0;
-    for (; this.#leaves.length > 0; sent++) socket.emit('leave', this.#leaves.splice(0));
-    for (; this.#follows.size > 0 && sent < BATCHES_AT_ONCE; sent++) socket.emit('follow', this.#takeBatch());
-    // A sync covers only the subscriptions that went before it.
-    if (this.#follows.size === 0 && this.#sync !== undefined) {
-      socket.emit('sync', this.#sync);
-      this.#sync = undefined;
-      sent++;
+    const now = performance.now();
+    while (!this.#closed) {
+      if (this.#busyUntil > now + BURST_MS) return void setTimeout(this.#flush, MS_PER_MESSAGE);
+      const message = this.#take();
+      if (!message) break;
+      this.send(...message);
+      this.#busyUntil = Math.max(this.#busyUntil, now) + MS_PER_MESSAGE;
     }
-    this.#quietUntil = performance.now() + sent * MS_PER_MESSAGE;
-    if (this.#follows.size > 0) this.#schedule();
+    this.#scheduled = false;
   };
+
+  /** A sync goes last, since it covers only the subscriptions that went before it. */
+  #take(): [Ask[0], unknown] | undefined {
+    if (this.#leaves.length > 0) return ['leave', this.#leaves.splice(0)];
+    if (this.#follows.size > 0) return ['follow', this.#takeBatch()];
+    if (this.#turns.length > 0) return this.#turns.shift();
+    const sync = this.#sync;
+    this.#sync = undefined;
+    return sync === undefined ? undefined : ['sync', sync];
+  }
 
   #takeBatch(): FollowRequest[] {
     const batch: FollowRequest[] = [];
     let characters = 0;
-    for (const subscription of this.#follows) {
-      const { id, proof, cursor } = subscription;
-      this.#follows.delete(subscription);
-      batch.push({ id, since: cursor, ...proof });
-      characters += 'ticket' in proof ? proof.ticket.length : 0;
+    for (const request of this.#follows.values()) {
+      this.#follows.delete(request.id);
+      batch.push(request);
+      characters += JSON.stringify(request).length;
       if (batch.length === FOLLOW_BATCH || characters > BATCH_CHARACTERS) break;
     }
     return batch;

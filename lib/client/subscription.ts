@@ -1,5 +1,5 @@
 import type { Message } from '../core/message.ts';
-import type { Refusal, WireKind } from '../wire/protocol.ts';
+import type { FollowExtras, Refusal, Stale, WireKind } from '../wire/protocol.ts';
 
 /** What a message means for a record. A message to a channel string has none of it. */
 export interface Detail {
@@ -17,6 +17,8 @@ export interface Observer {
   onInterrupted?(): void;
   /** The subscription is over. Load the data again, and follow the new ticket. */
   onRefused?(refusal: Refusal): void;
+  /** The data has changed in a way that no event tells of, as when nobody broadcast a write to a resource's `table`. */
+  onStale?(stale: Stale): void;
   onPresence?(identities: unknown[]): void;
 }
 
@@ -29,4 +31,7 @@ export interface Subscription {
   channel?: string;
   /** The last position delivered. */
   cursor?: number;
+  resume?: FollowExtras['resume'];
+  /** The relay sends it nothing more, until its page has rendered again. */
+  held?: boolean;
 }

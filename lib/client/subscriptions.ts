@@ -15,12 +15,20 @@ export class Subscriptions {
     return this.#behind.size === 0;
   }
 
+  /** A subscription takes over from one to the same channel that the relay has held. */
   add(subscription: Subscription): void {
     this.byId.set(subscription.id, subscription);
+    const { channel, cursor = 0 } = subscription;
     // A page that renders again brings a newer ticket for a channel that it is already live on.
-    const others = [...(this.#joined.get(subscription.channel) ?? [])];
-    if (!others.some(({ cursor = 0 }) => cursor <= (subscription.cursor ?? 0)))
-      this.#behind.add(subscription);
+    const earlier = [...(this.#joined.get(channel) ?? [])].filter((other) => (other.cursor ?? 0) <= cursor);
+    if (earlier.length === 0) this.#behind.add(subscription);
+    const held = earlier.find((other) => other.held);
+    if (held && 'ticket' in held.proof)
+      subscription.resume = { ticket: held.proof.ticket, since: held.cursor! };
+  }
+
+  isBehind(subscription: Subscription): boolean {
+    return this.#behind.has(subscription);
   }
 
   remove(subscription: Subscription): boolean {
@@ -34,6 +42,8 @@ export class Subscriptions {
     const subscription = this.byId.get(id);
     if (!subscription) return;
     subscription.channel = channel;
+    subscription.cursor = subscription.resume?.since ?? subscription.cursor;
+    subscription.resume = subscription.held = undefined;
     this.#joined.set(channel, (this.#joined.get(channel) ?? new Set()).add(subscription));
     this.#behind.delete(subscription);
     this.deliver(channel, position, missed, subscription);
@@ -50,7 +60,11 @@ export class Subscriptions {
       const kind = event.t ?? (event.r === undefined ? undefined : (event.e as WireKind));
       const detail = { kind, key: event.k, version: event.v };
       for (const subscription of group) {
-        if ((only && subscription !== only) || message.position <= (subscription.cursor ?? 0)) continue;
+        if (
+          (only ? subscription !== only : subscription.held) ||
+          message.position <= (subscription.cursor ?? 0)
+        )
+          continue;
         subscription.cursor = message.position;
         guarded(() => subscription.observer.onMessage?.(message, detail));
       }

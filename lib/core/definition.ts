@@ -6,6 +6,7 @@ import { type Pattern, patternsOf } from './template.ts';
 /** A resource's options, checked and with the defaults filled in. */
 export interface Definition extends Identity {
   fields: readonly string[];
+  table?: string;
   /** The first part of a derived channel. */
   stem: string;
   prefix: string;
@@ -58,6 +59,7 @@ export function define(resource: string, options: ResourceOptions<Row>): Definit
   return {
     ...naming,
     fields,
+    table: options.table,
     version,
     stem,
     channel: options.channel,

@@ -8,6 +8,8 @@ export interface Ticket {
   /** The resource's key attributes and version attribute. */
   key?: readonly string[];
   version?: string;
+  /** The resource names its table, so the loaded data outranks every earlier event, whatever its version. */
+  watched?: true;
 }
 
 export interface LiveChannel {

@@ -32,6 +32,8 @@ export type Publication<View> = Trigger & {
 export interface ResourceOptions<View> {
   /** The only attributes that enter the log or a page. */
   fields: readonly Attribute<View>[];
+  /** Its table, one of `createPubSub({ tables })`. A change there that nobody broadcast then makes pages render again. */
+  table?: string;
   /** Default `'id'`. */
   key?: Attribute<View> | readonly Attribute<View>[];
   /** A number or date that rises with each change. Default `'version'` if that is in `fields`. */

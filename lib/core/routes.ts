@@ -20,6 +20,8 @@ export interface Routing {
   dropped: string[];
   /** The record may have left a topic, and only `previous` could tell. */
   needsPrevious: boolean;
+  /** Some topic that may show the record hears nothing of this event. */
+  incomplete: boolean;
 }
 
 export interface RouteOptions {
@@ -46,11 +48,17 @@ export function route(
   // Then, without `previous`, it may have passed a filter until now. Only a whole row that is plainly deleted is as it was.
   const mayHaveChanged = kind !== 'created' && (event !== 'deleted' || isPartial);
   const routes = new Map<string, Route>();
-  const routing: Routing = { routes: [], formerTopics: new Set(), dropped: [], needsPrevious: false };
+  const routing: Routing = {
+    routes: [],
+    formerTopics: new Set(),
+    dropped: [],
+    needsPrevious: false,
+    incomplete: false,
+  };
 
   definition.publications.forEach((publication, index) => {
-    if (!applies(publication, event, kind)) return;
     const { to, dispatcher } = publication;
+    if (!applies(publication, event, kind)) return void (routing.incomplete ||= !dispatcher);
     const passes = (record: Row) => !publication.filter || Boolean(publication.filter(record));
     const tracksMoves = publication.previousValues !== false;
     const now = expand(definition, to, [row], tenant);
@@ -67,6 +75,7 @@ export function route(
     if (!before && kind !== 'created' && tracksMoves && isUnplaced) {
       routing.needsPrevious = true;
     }
+    if (!moved && kind !== 'created' && isUnplaced && !dispatcher) routing.incomplete = true;
     if (!passes(row))
       return void routing.dropped.push(`publication ${index + 1}: its filter refused the record`);
     for (const attribute of now.missing)

@@ -127,7 +127,7 @@ export function patternsOf(naming: Naming, template?: Template<Row>): Pattern[] 
   });
 }
 
-const isWord = (part: Part) => typeof part === 'string';
+const isWord = (part: Part): part is string => typeof part === 'string';
 const wordCount = ({ parts }: Pattern) => parts.filter(isWord).length;
 
 /**
@@ -153,5 +153,16 @@ export function topicOf(naming: Topics, values: TopicValue | readonly TopicValue
   return spell(
     naming,
     pattern.parts.map((part, index) => ({ part, text: isWord(part) ? part : escaped[index]! })),
+  );
+}
+
+/** The attributes that every record on a topic has these values in. Empty where several templates give the topic. */
+export function valuesOnTopic(naming: Topics, values: TopicValue | readonly TopicValue[]): Row {
+  const [given, topic] = [[values].flat(), topicOf(naming, values)];
+  const [pattern, ...others] = naming.patterns.filter(({ matches }) => matches.test(topic));
+  const isRival = ({ parts }: Pattern) => JSON.stringify(parts) !== JSON.stringify(pattern?.parts);
+  if (pattern?.parts.length !== given.length || others.some(isRival)) return {};
+  return Object.fromEntries(
+    pattern.parts.flatMap((part, index) => (isWord(part) ? [] : [[part.attr, given[index]]])),
   );
 }

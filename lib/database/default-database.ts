@@ -7,11 +7,13 @@ import { configOf, resilientPool } from './pool.ts';
 const SLOT = Symbol.for('tidings.database');
 const shared = globalThis as { [SLOT]?: { pool: pg.Pool; users: number } };
 
+export const dataFolder = () =>
+  resolve(/* turbopackIgnore: true */ process.env.TIDINGS_DATA_DIR?.trim() || '.data');
+
 function current() {
   if (shared[SLOT] && !shared[SLOT].pool.ending) return shared[SLOT];
   const url = process.env.DATABASE_URL?.trim();
-  const folder = process.env.TIDINGS_DATA_DIR?.trim() || '.data';
-  const pool = url ? resilientPool(configOf(url)) : embeddedPool(resolve(/* turbopackIgnore: true */ folder));
+  const pool = url ? resilientPool(configOf(url)) : embeddedPool(dataFolder());
   return (shared[SLOT] = { pool, users: 0 });
 }
 

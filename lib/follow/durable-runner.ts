@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Alarm } from '../log/alarm.ts';
-import type { Entry } from '../log/entry.ts';
+import type { EventCopy } from '../log/entry.ts';
 import { readSelected, type Selection } from '../log/read.ts';
 import { SubscriberRow } from './subscriber-table.ts';
 import { messageOf } from '../operator/diagnostics.ts';
@@ -126,7 +126,7 @@ export class DurableRunner {
   }
 
   /** A retry goes on from the handler that failed. */
-  async #handle(entry: Omit<Entry, 'audience'>): Promise<'done' | 'set aside' | 'interrupted'> {
+  async #handle(entry: EventCopy): Promise<'done' | 'set aside' | 'interrupted'> {
     let next = 0;
     for (let attempt = 1; this.#mayWork; attempt++) {
       const { handlers, events, retry: { attempts = 5, delayMs = 200, maxDelayMs = 30_000 } = {} } = this.job;

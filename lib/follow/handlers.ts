@@ -1,5 +1,5 @@
 import type { Message } from '../core/message.ts';
-import type { Entry } from '../log/entry.ts';
+import type { EventCopy } from '../log/entry.ts';
 import { decodeMessage } from '../wire/decode.ts';
 import type { Body } from '../wire/protocol.ts';
 
@@ -27,7 +27,7 @@ export interface SubscribeOptions {
 }
 
 /** Each call decodes afresh, so that no subscriber sees another's changes to the data. */
-export function messageIn({ body, channel, position }: Omit<Entry, 'audience'>): Message {
+export function messageIn({ body, channel, position }: EventCopy): Message {
   const parsed = JSON.parse(body) as Body;
   return decodeMessage(parsed, parsed.c ?? channel, position);
 }

@@ -5,6 +5,9 @@ import type { Poller } from '../log/poller.ts';
 import { type Gap, type Questions, readGaps, type Survey, survey } from '../log/replay.ts';
 import type { Store } from '../log/store.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
+import type { PubSubLimits } from '../operator/limits.ts';
+import { readChanges } from '../tables/read-changes.ts';
+import type { TableWatcher } from '../tables/watcher.ts';
 import { listSubscribers, type SubscriberState } from './subscriber-table.ts';
 import { Tail, type TailOptions } from './tail.ts';
 
@@ -22,6 +25,11 @@ export interface RelayFeed {
   tail(options: TailOptions): Tail;
   survey(questions: Questions): Promise<Survey>;
   readGaps(gaps: Gap[], head: number): Promise<Map<string, Entry[]>>;
+  readChanges(channels: string[], after: number, head: number): ReturnType<typeof readChanges>;
+  /** Looks out for changes to watched tables, until the returned function is called. */
+  watchTables(): () => void;
+  /** Renders a second, or undefined where the relay should find that out. */
+  renderBudget(): number | undefined;
   /** How many entries come after a position, and how far behind the durable subscribers are. */
   backlog(position?: number): Promise<{ entries: number; subscribers: SubscriberState[] }>;
   /** How to reach the database. Undefined for an embedded one. */
@@ -36,12 +44,22 @@ export interface AttachedRelay {
   close(): Promise<void>;
 }
 
-interface Sources extends Pick<RelayFeed, 'diagnostics' | 'attach'> {
+interface Sources extends Pick<RelayFeed, 'diagnostics' | 'attach' | 'renderBudget'> {
+  tables: TableWatcher;
+  limits: PubSubLimits;
   store: Store;
   poller: Poller;
 }
 
-export function relayFeed({ store, poller, diagnostics, attach }: Sources): RelayFeed {
+export function relayFeed({
+  store,
+  poller,
+  tables,
+  limits,
+  diagnostics,
+  attach,
+  renderBudget,
+}: Sources): RelayFeed {
   return {
     instance: store.instance,
     diagnostics,
@@ -52,9 +70,16 @@ export function relayFeed({ store, poller, diagnostics, attach }: Sources): Rela
     tail: (options) => new Tail(store, poller, options),
     survey: (questions) => survey(store, questions),
     readGaps: (gaps, head) => readGaps(store, gaps, head),
+    readChanges: (channels, after, head) => readChanges(store, channels, after, head),
+    watchTables() {
+      tables.keepChecking();
+      return poller.listen({ wake() {}, pollMs: limits.tablePollMs });
+    },
+    renderBudget,
     async backlog(position = Number.MAX_SAFE_INTEGER) {
       const [row] = await store.query<{ entries: number }>(
         `select ((select count(*) from tidings.outbox, unnest(channels) where instance = $1) +
+                 (select count(*) from tidings.changes where instance = $1) +
                  (select count(*) from tidings.log where instance = $1 and position > $2))::int as entries`,
         [store.instance, position],
       );

@@ -1,4 +1,4 @@
-import type { Entry, Log } from '../log/entry.ts';
+import type { EventCopy, Log } from '../log/entry.ts';
 import { type Selection, withPosition } from '../log/read.ts';
 
 export interface SubscriberState {
@@ -13,7 +13,7 @@ export interface SubscriberState {
   running: boolean;
 }
 
-export interface FailedEntry extends Omit<Entry, 'audience'> {
+export interface FailedEntry extends EventCopy {
   error: string;
   failedAt: Date;
 }
@@ -80,7 +80,7 @@ export class SubscriberRow {
   }
 
   /** Keeps a copy of the entry, so that trimming the log does not lose it. */
-  async setAside({ position, channel, body }: Omit<Entry, 'audience'>, error: string): Promise<void> {
+  async setAside({ position, channel, body }: EventCopy, error: string): Promise<void> {
     await this.#query(
       `insert into tidings.failures (instance, subscriber, position, channel, body, error) values ($1, $2, $3, $4, $5, $6)
        on conflict (instance, subscriber, position) do update set error = $6, failed_at = now(), retry = false`,

@@ -5,6 +5,7 @@ import { type Page, readAfter } from '../log/read.ts';
 
 const RETRY_MS = 250;
 const IDLE_MS = 60_000;
+const WHOLE_PAGES = 10;
 
 export interface TailOptions {
   /** Where to start. Default: the head, at the first read. */
@@ -49,6 +50,30 @@ export class Tail {
     this.position = page.entries.at(-1)?.position ?? this.position!;
     if (page.more) this.wake();
     return { ...page, lost: false, head: this.position };
+  }
+
+  /** Like `read`, and gives only whole transactions, unless one is too large to hold. */
+  async readWhole(): ReturnType<Tail['read']> {
+    const { position } = this;
+    const read = await this.read();
+    const isSplit = () => read.more && read.entries.at(-1)!.ends > read.head;
+    try {
+      for (let pages = 1; pages < WHOLE_PAGES && isSplit() && read.entries[0]!.ends > read.head; pages++) {
+        const next = await this.read();
+        Object.assign(read, next, { entries: next.lost ? [] : read.entries.concat(next.entries) });
+      }
+    } catch (error) {
+      this.position = position;
+      throw error;
+    }
+    // The last page may have ended inside a later transaction, which then waits for the next read.
+    const { entries } = read;
+    const start = isSplit() ? entries.findIndex(({ ends }) => ends === entries.at(-1)!.ends) : 0;
+    if (start > 0) {
+      entries.length = start;
+      read.head = this.position = entries.at(-1)!.position;
+    }
+    return read;
   }
 
   async stop(): Promise<void> {

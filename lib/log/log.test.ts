@@ -1,7 +1,7 @@
 import { describe, expect, test, vi } from 'vitest';
 import { DATABASES, dataOf, listen, upTo, useDatabase } from '../../test/instances.ts';
 import { insidesOf } from '../pubsub/create-pubsub.ts';
-import { migrate } from './migrations.ts';
+import { migrate } from './migrate.ts';
 import { readAfter } from './read.ts';
 import { trim } from './retention.ts';
 

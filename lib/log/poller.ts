@@ -10,6 +10,8 @@ export interface PollListener {
   /** The log may have grown. `head` is its last position, where that is known. */
   wake(head?: number): void;
   health?(healthy: boolean): void;
+  /** Asks for a quicker poll, as nothing else tells of what triggers have written. */
+  pollMs?: number;
 }
 
 /** Tells readers when to read. Notifications make them quick, and a poll makes them sure. */
@@ -19,6 +21,7 @@ export class Poller {
   healthy = true;
   #head?: number;
   #listeners = new Set<PollListener>();
+  #alarm = new Alarm();
   #stopPolling?: () => void;
   #stopListening?: () => void;
 
@@ -51,6 +54,7 @@ export class Poller {
   listen(listener: PollListener): () => void {
     this.#listeners.add(listener);
     if (!this.#stopPolling) this.restart();
+    else if (listener.pollMs) this.#alarm.ring();
     return () => {
       if (this.#listeners.delete(listener) && this.#listeners.size === 0) this.restart();
     };
@@ -73,7 +77,7 @@ export class Poller {
   }
 
   async #poll(stopped: AbortSignal): Promise<void> {
-    const alarm = new Alarm();
+    const alarm = (this.#alarm = new Alarm());
     stopped.addEventListener('abort', alarm.ring);
     while (!stopped.aborted) {
       const stall = setTimeout(() => this.#setHealth(false), STALL_MS);
@@ -85,7 +89,8 @@ export class Poller {
         this.#setHealth(stopped.aborted);
       }
       clearTimeout(stall);
-      await alarm.sleep(this.pollMs());
+      const asked = this.healthy ? [...this.#listeners].map(({ pollMs }) => pollMs ?? Infinity) : [];
+      await alarm.sleep(Math.min(this.pollMs(), ...asked));
     }
   }
 

@@ -9,6 +9,14 @@ export function withPosition<Row extends { position: number }>(row: Row): Row {
   return row;
 }
 
+/** An entry's columns, as `toEntry` takes them. */
+export const ENTRY = 'position, coalesce(ends, position) as ends, audience, channel';
+
+export function toEntry(row: Entry): Entry {
+  row.ends = Number(row.ends);
+  return withPosition(row);
+}
+
 export interface Page {
   entries: Entry[];
   /** The page is full, so the log may hold more. */
@@ -17,16 +25,16 @@ export interface Page {
 
 async function readPage({ instance, query }: Log, where: string, params: unknown[]): Promise<Page> {
   const rows = await query<Entry & { total: number }>(
-    `select position, audience, channel, body, total::int from (
+    `select position, ends, audience, channel, body, total::int from (
        select *, sum(octet_length(body)) over (order by position rows unbounded preceding) as total from (
-         select position, audience, channel, case when position > $2 then body else '' end as body
+         select ${ENTRY}, case when position > $2 then body else '' end as body
          from tidings.log where instance = $1 and ${where} order by position limit ${PAGE_ENTRIES}
        ) page
      ) sized where total - octet_length(body) < ${PAGE_BYTES} order by position`,
     [instance, ...params],
   );
   const more = rows.length === PAGE_ENTRIES || (rows.at(-1)?.total ?? 0) >= PAGE_BYTES;
-  return { entries: rows.map(withPosition), more };
+  return { entries: rows.map(toEntry), more };
 }
 
 /** The entries after a position. Undefined if the log no longer holds that position, so that some may be lost. */
@@ -50,4 +58,15 @@ export function readSelected(
   const where =
     'position > $2 and position <= $3 and channel = any($4::text[]) and audience = any($5::text[])';
   return readPage(log, where, [after, upTo, channels, audiences]);
+}
+
+/** The log's last position as it was a while ago, and no later than `head`. Positions follow the database's clock. */
+export async function positionAgo({ instance, query }: Log, head: number, ms: number): Promise<number> {
+  // A head in the future means that the clock has been set back, and then it tells nothing.
+  const [row] = await query<{ position: string | null }>(
+    `select (select max(position) from tidings.log where instance = $1 and position <= least($2, now - $3::bigint)) as position
+     from (select (extract(epoch from statement_timestamp()) * 1000000)::bigint as now) clock where $2 < now + 1000000`,
+    [instance, head, Math.ceil(ms * 1000)],
+  );
+  return Number(row?.position ?? head);
 }

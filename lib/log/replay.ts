@@ -1,5 +1,5 @@
 import type { Entry, Log } from './entry.ts';
-import { withPosition } from './read.ts';
+import { ENTRY, toEntry } from './read.ts';
 
 /** The part of a channel that comes after a position. */
 export interface Gap {
@@ -76,11 +76,11 @@ export async function readGaps(
   if (gaps.length === 0) return missed;
   const rows = await query<Entry>(
     `select entry.* from unnest($3::text[], $4::bigint[]) gap (name, after), lateral (
-       select position, audience, channel, body from tidings.log
+       select ${ENTRY}, body from tidings.log
        where instance = $1 and channel = name and position > after and position <= $2 and ${REPLAYED} offset 0
      ) entry order by position`,
     [instance, head, gaps.map((gap) => gap.channel), gaps.map((gap) => gap.after)],
   );
-  for (const row of rows) missed.get(row.channel)?.push(withPosition(row));
+  for (const row of rows) missed.get(row.channel)?.push(toEntry(row));
   return missed;
 }

@@ -1,18 +1,15 @@
 import { borrowDefaultDatabase } from '../database/default-database.ts';
 import { type Database, type Driver, driverFor } from '../database/driver.ts';
-import type { Query } from '../database/query.ts';
+import { type Query, sqlStateOf } from '../database/query.ts';
 import type { Log } from './entry.ts';
-import { migrate } from './migrations.ts';
+import { migrate } from './migrate.ts';
 import { addressOf, configOf } from '../database/pool.ts';
 import { queryIn, type Transaction } from '../database/transaction.ts';
 
 /** SQLSTATE for a missing schema, table or function: the database was reset under us. */
 const SCHEMA_GONE = ['3F000', '42P01', '42883'];
 
-const isSchemaGone = (error: unknown) => {
-  const { code, cause } = error as { code?: string; cause?: { code?: string } };
-  return SCHEMA_GONE.includes(code ?? cause?.code ?? '');
-};
+const isSchemaGone = (error: unknown) => SCHEMA_GONE.includes(sqlStateOf(error));
 
 /** One instance's way to its database: it connects and migrates on first use. */
 export class Store implements Log {
@@ -35,6 +32,10 @@ export class Store implements Log {
     // Queries under way finish first; a failure to close costs only an idle connection.
     this.close().catch(() => {});
     return before !== undefined;
+  }
+
+  get usesDefault(): boolean {
+    return this.#database === undefined;
   }
 
   get driver(): Driver {
@@ -75,7 +76,7 @@ export class Store implements Log {
   /** Reclaims dead rows, which slow the outbox sooner than autovacuum comes. PGlite has no autovacuum at all. */
   async vacuum(): Promise<void> {
     const { config, alone = this.query } = this.driver;
-    const tables = config ? 'tidings.outbox' : 'tidings.outbox, tidings.log, tidings.subscribers';
+    const tables = `tidings.outbox, tidings.changes${config ? '' : ', tidings.log, tidings.subscribers'}`;
     await alone(`vacuum (skip_locked, truncate false) ${tables}`);
   }
 

@@ -1,8 +1,34 @@
+import type { Dependency } from '../tables/dependencies.ts';
+
+/** What Tidings needs of Next.js while it renders. */
+export interface RenderHook {
+  /** Keeps Next.js from freezing the page at build time, with a ticket that would expire. */
+  markDynamic(): Promise<void>;
+  /** The same object for all of one request. Undefined outside any. */
+  request(): { requestStartTime?: number } | undefined;
+}
+
 // On the global object, since the instance may belong to a bundle other than the one that knows Next.js.
-const SLOT = Symbol.for('tidings.markRenderDynamic');
-const shared = globalThis as { [SLOT]?: () => Promise<void> };
+const HOOK = Symbol.for('tidings.renderHook');
+const GUARDS = Symbol.for('tidings.guards');
+const shared = globalThis as { [HOOK]?: RenderHook; [GUARDS]?: WeakMap<object, Map<string, Dependency[]>> };
+const guards = (shared[GUARDS] ??= new WeakMap());
 
-export const setRenderHook = (hook: () => Promise<void>) => void (shared[SLOT] = hook);
+export const setRenderHook = (hook: RenderHook) => void (shared[HOOK] = hook);
 
-/** Keeps Next.js from freezing the page at build time, with a ticket that would expire. */
-export const markRenderDynamic = () => shared[SLOT]?.();
+export const renderHook = () => shared[HOOK];
+
+/** Ties the tickets that the rest of this request issues to what its live page depends on. */
+export function addGuards(instance: string, dependencies: Dependency[]): void {
+  const request = renderHook()?.request();
+  if (request)
+    guards.set(
+      request,
+      (guards.get(request) ?? new Map()).set(instance, [...guardsOf(instance), ...dependencies]),
+    );
+}
+
+export function guardsOf(instance: string): Dependency[] {
+  const request = renderHook()?.request();
+  return (request && guards.get(request)?.get(instance)) ?? [];
+}

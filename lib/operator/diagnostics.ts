@@ -11,6 +11,8 @@ interface Traces {
     durable?: string;
   };
   refusal: { channel?: string; reason: string; detail: string };
+  /** A page has been told to render again. */
+  stale: { channel: string; page?: string; cause: string; position: number };
   error: { problem: string; error: unknown };
 }
 
@@ -18,6 +20,7 @@ const CHANNELS = {
   broadcast: channel('tidings:broadcast'),
   subscription: channel('tidings:subscription'),
   refusal: channel('tidings:refusal'),
+  stale: channel('tidings:stale'),
   error: channel('tidings:error'),
 };
 
@@ -55,8 +58,12 @@ export class Diagnostics {
 
   /** Warns once, and not in production. */
   warn(text: string, key = text): void {
-    if (process.env.NODE_ENV !== 'production' && this.#isDue(key, Infinity))
-      console.warn(`${this.#label} ${text}`);
+    if (process.env.NODE_ENV !== 'production') this.notice(text, key);
+  }
+
+  /** Warns once, in production too. */
+  notice(text: string, key = text): void {
+    if (this.#isDue(key, Infinity)) console.warn(`${this.#label} ${text}`);
   }
 
   get #label(): string {

@@ -14,6 +14,10 @@ export interface PubSubLimits {
   retentionMs: number;
   /** Default 500. The longest that an event waits where notifications do not arrive. One query each time. */
   pollMs: number;
+  /** Default 50. The same for a change to a watched table, while an open page depends on one. */
+  tablePollMs: number;
+  /** Default 2 s. How often watched tables are checked for migrations, and their triggers repaired. */
+  tableCheckMs: number;
   /** Default 10 s. How long a dead process keeps a durable subscriber from another. */
   leaseMs: number;
   /** Events that may wait for a subscriber that is not durable; the oldest then go. Default 10,000. */
@@ -27,6 +31,8 @@ export const PUBSUB_LIMITS: PubSubLimits = {
   ticketLifeMs: 12 * HOUR,
   retentionMs: 24 * HOUR,
   pollMs: 500,
+  tablePollMs: 50,
+  tableCheckMs: 2000,
   leaseMs: 10_000,
   subscriberBacklog: 10_000,
 };
@@ -60,4 +66,13 @@ export function adjustableLimits() {
     Object.assign(given, changes);
   };
   return { limits, adjust };
+}
+
+/** Renders a second: the option, else `TIDINGS_RENDER_BUDGET`, else undefined for a budget that adapts. */
+export function readRenderBudget(given?: number): number | undefined {
+  const value = given ?? (process.env.TIDINGS_RENDER_BUDGET?.trim().replace(',', '.') || undefined);
+  if (value === undefined || Number(value) > 0) return value === undefined ? undefined : Number(value);
+  throw new TypeError(
+    `${given === undefined ? 'TIDINGS_RENDER_BUDGET' : '`renderBudget`'} must be a number of renders a second, above 0.`,
+  );
 }

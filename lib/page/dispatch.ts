@@ -5,14 +5,7 @@ import type { Handler, Handlers, Message, Page } from '../core/message.ts';
 import type { Update } from './merge.ts';
 import { recordId } from './record-id.ts';
 import type { Hook } from './hook.ts';
-
-/** What a message can reach beyond its own channel. */
-export interface Surroundings {
-  onMessage?: Handler;
-  /** The `on` of a resource that the provider lists. */
-  resourceHandlers(resource: string): Handlers | undefined;
-  page: Omit<Page, 'assign'>;
-}
+import type { Tab } from './tab.ts';
 
 interface Dispatch {
   message: Message;
@@ -31,7 +24,7 @@ const isRow = (data: unknown): data is Row =>
 
 /** Runs the chain: the provider, the resource, each hook, then the default. Gives the names of the steps that ran. */
 export function dispatch(
-  surroundings: Surroundings,
+  { app, page: tabPage }: Tab,
   { message, detail, hooks, repeat, update }: Dispatch,
 ): string[] {
   const { resource = '', event, data, position } = message;
@@ -45,7 +38,7 @@ export function dispatch(
   function run(step: string, handler: Handler | undefined, target = id) {
     if (!handler || halted) return;
     const page: Page = {
-      ...surroundings.page,
+      ...tabPage,
       assign(values) {
         if (target === undefined)
           throw new TypeError(`page.assign() needs a record, and the "${event}" message has none.`);
@@ -58,15 +51,18 @@ export function dispatch(
       },
       navigate(href) {
         halted = navigated = true;
-        surroundings.page.navigate(href);
+        tabPage.navigate(href);
       },
     };
     if (guarded(() => handler(data, page, message)) === 'halt') halted = true;
     steps.push(halted ? `${step} (halted)` : step);
   }
 
-  if (!repeat) run('provider', surroundings.onMessage, id ?? hooks.find((hook) => hook.id)?.id);
-  if (isShown) run('resource', handlerFor(surroundings.resourceHandlers(resource), event));
+  if (!repeat) run('provider', app?.onMessage, id ?? hooks.find((hook) => hook.id)?.id);
+  const definition = app?.resources?.find(
+    ({ $definition }) => $definition.resource === resource,
+  )?.$definition;
+  if (isShown) run('resource', handlerFor(definition?.on as Handlers | undefined, event));
   for (const hook of hooks) {
     // A custom channel may carry other records of the same resource.
     if (id && hook.id && hook.id !== id && hook.ticket.resource === resource) continue;

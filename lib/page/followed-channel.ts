@@ -1,61 +1,53 @@
-import type { Client } from '../client/client.ts';
 import type { Detail } from '../client/subscription.ts';
 import type { Flash, Message } from '../core/message.ts';
-import type { Refusal } from '../wire/protocol.ts';
+import type { Stale } from '../wire/protocol.ts';
 import type { Cache } from './cache.ts';
 import { extend, includes, reach } from './handled.ts';
-import { dispatch, type Surroundings } from './dispatch.ts';
+import { dispatch } from './dispatch.ts';
 import { ChannelEditor } from './channel-editor.ts';
 import { idOf, rendered } from './record-id.ts';
-import { type HeldTicket, HeldTickets } from './held-tickets.ts';
+import { type MountedTicket, MountedTickets } from './mounted-tickets.ts';
 import type { Hook } from './hook.ts';
+import { stateOf } from './merge.ts';
+import type { Tab } from './tab.ts';
 
 /** Past this many records that no props hold, a channel starts over from a new render. */
 const SPARE_RECORDS = 5000;
 
-/** Something that happened on a channel, for the inspector. */
-export type Trace = { channel: string } & (
-  { message: Message; steps: string[] } | { refusal: Refusal } | { joined: number }
-);
-
-export interface ChannelHost {
-  cache: Cache;
-  client(): Client;
-  surroundings(): Surroundings;
-  /** A subscription of the followed has begun, been decided or ended. */
-  changed(followed: FollowedChannel): void;
-  trace?(trace: Trace): void;
-}
-
-/** One channel in a tab: the hooks that watch it, and each of its events handled once. */
+/** One channel in a tab: the hooks that follow it, and each of its events handled once. */
 export class FollowedChannel {
   readonly editor: ChannelEditor;
-  readonly tickets: HeldTickets;
-  readonly hooks = new Map<Hook, HeldTicket>();
+  readonly tickets: MountedTickets;
+  readonly hooks = new Map<Hook, MountedTicket>();
   #capacity = SPARE_RECORDS;
   #sawEnding = false;
   #sweeping = false;
 
   constructor(
-    private readonly host: ChannelHost,
-    readonly channel: string,
+    private readonly tab: Tab,
+    cache: Cache,
+    readonly name: string,
+    /** One of its tickets has been mounted, decided, found stale or dropped. */
+    private readonly changed: () => void,
   ) {
-    this.editor = new ChannelEditor(host.cache, channel);
-    this.tickets = new HeldTickets(host.client, {
+    this.editor = new ChannelEditor(cache, name);
+    this.tickets = new MountedTickets(tab.client, {
       message: (via, message, detail) => this.receive(message, detail, via),
-      decided: (held, position) => this.#decided(held, position),
+      decided: (mounted, position) => this.#decided(mounted, position),
+      stale: (mounted, stale) => this.#stale(mounted, stale),
       presence: (presence) => this.editor.set({ presence }),
     });
   }
 
   follow(hook: Hook): () => void {
     const { ticket, rows, bookmark } = hook;
+    if (bookmark?.cursor === 0) bookmark.cursor = ticket.position;
     const { editor, tickets } = this;
     const since = Math.max(ticket.position, bookmark?.cursor ?? reach(editor.state.handled, ticket.position));
-    const held = tickets.hold(hook, since);
-    this.hooks.set(hook, held);
+    const mounted = tickets.hold(hook, since);
+    this.hooks.set(hook, mounted);
 
-    if (held.holders === 1 && (!tickets.anyLive || editor.state.records.size > SPARE_RECORDS)) {
+    if (mounted.holders === 1 && (!tickets.anyLive || editor.state.records.size > SPARE_RECORDS)) {
       // With no live subscription to vouch for them, older updates may be from before a database was restored.
       const floor = Math.min(...[...this.hooks.keys()].map((other) => other.ticket.position));
       editor.forgetBefore(floor);
@@ -68,23 +60,22 @@ export class FollowedChannel {
 
     return () => {
       this.hooks.delete(hook);
-      held.holders--;
+      mounted.holders--;
       this.#sweepSoon();
     };
   }
 
   /** `via` is absent for the tab's own channel, which needs no ticket. */
-  receive(message: Message, detail: Detail, via?: HeldTicket): void {
-    const { editor, channel, host } = this;
+  receive(message: Message, detail: Detail, via?: MountedTicket): void {
+    const { editor, name: channel, tab } = this;
     const { position } = message;
     const repeat = includes(editor.state.handled, position);
-    editor.set({ handled: extend(editor.state.handled, via?.since ?? 0, position) });
-    const surroundings = host.surroundings();
+    editor.set({ handled: extend(editor.state.handled, Math.min(via?.since ?? 0, position - 1), position) });
     if (detail.kind === 'flash') {
       const { level, text } = message.data as Flash;
       if (repeat) return;
-      surroundings.page.flash(level, text);
-      return host.trace?.({ channel, message, steps: ['onFlash'] });
+      tab.page.flash(level, text);
+      return tab.trace?.({ channel, message, steps: ['onFlash'] });
     }
 
     const hooks: Hook[] = [];
@@ -98,18 +89,10 @@ export class FollowedChannel {
       if (isDue && bookmark) bookmark.cursor = position;
     }
     if (repeat && hooks.length === 0) return;
-    if (detail.kind === 'deleted' || detail.kind === 'left') this.#sawEnding ||= hooks.some(({ id }) => id);
-    const steps = dispatch(surroundings, {
-      message,
-      detail,
-      hooks,
-      repeat,
-      update: (id, update) => editor.update(id, update),
-    });
-    host.trace?.({ channel, message, steps });
+    this.#dispatch(message, detail, hooks, repeat);
     if (editor.state.records.size > this.#capacity) {
       this.#capacity *= 2;
-      surroundings.page.refresh();
+      tab.page.refresh();
     }
   }
 
@@ -118,15 +101,37 @@ export class FollowedChannel {
     this.editor.close(this.#sawEnding ? [] : this.editor.state.handled);
   }
 
-  #decided({ since, state, bookmark }: HeldTicket, position?: number): void {
-    const { editor, channel, host } = this;
+  #dispatch(message: Message, detail: Detail, hooks: Hook[], repeat = false): void {
+    if (detail.kind === 'deleted' || detail.kind === 'left') this.#sawEnding ||= hooks.some(({ id }) => id);
+    const update = this.editor.update.bind(this.editor);
+    const steps = dispatch(this.tab, { message, detail, hooks, repeat, update });
+    this.tab.trace?.({ channel: this.name, message, steps });
+  }
+
+  /** A deletion that nobody broadcast is handled like one that was, with the record as the page last knew it. */
+  #stale(mounted: MountedTicket, stale: Stale): void {
+    const { name: channel, hooks } = this;
+    this.tab.trace?.({ channel, stale });
+    const [{ id, ticket } = {}] = [...hooks].find(([hook, its]) => its === mounted && hook.id) ?? [];
+    const history = stale.deleted && id ? this.editor.state.records.get(id) : undefined;
+    const { record: data, gone = true } = history ? stateOf(history) : {};
+    if (!gone) {
+      const { resource = '' } = ticket!;
+      const message = { channel, event: 'deleted', resource, data, position: stale.position };
+      this.#dispatch(message, { kind: 'deleted', key: id!.slice(resource.length + 1) }, [...hooks.keys()]);
+    }
+    this.changed();
+  }
+
+  #decided({ since, state, bookmark }: MountedTicket, position?: number): void {
+    const { editor, name: channel, tab } = this;
     if (position !== undefined) {
       editor.set({ handled: extend(editor.state.handled, since, position) });
       if (bookmark?.interrupted) bookmark.changed();
-      host.trace?.({ channel, joined: position });
+      tab.trace?.({ channel, joined: position });
     } else if (typeof state === 'object') {
       if (!this.tickets.anyLive) editor.set({ presence: [] });
-      host.trace?.({ channel, refusal: state });
+      tab.trace?.({ channel, refusal: state });
     }
     if (bookmark) bookmark.interrupted = position === undefined;
     this.#sweep();
@@ -145,6 +150,6 @@ export class FollowedChannel {
   #sweep(): void {
     this.tickets.sweep();
     if (!this.tickets.refusal) this.editor.dropEdits(({ stage }) => stage === 'overdue');
-    this.host.changed(this);
+    this.changed();
   }
 }

@@ -7,6 +7,8 @@ export interface Update {
   position: number;
   version?: number;
   data: Row;
+  /** A render that outranks all that came before it, whatever the versions say. */
+  sure?: boolean;
 }
 
 /** The updates of one record that can still matter, by position. A handful, however many have come. */
@@ -25,9 +27,16 @@ function outdates(next: Update, last: Update): boolean {
 /** Adds an update. Any order and any repetition of the same updates give the same `stateOf`. */
 export function merge(history: History = [], update: Update): History {
   if (history.some((known) => outdates(known, update) && known.position > update.position)) return history;
-  return [...history.filter((known) => !outdates(update, known)), update].sort(
-    (a, b) => a.position - b.position,
-  );
+  const merged = [...history.filter((known) => !outdates(update, known)), update];
+  return sinceSureRender(merged.sort((a, b) => a.position - b.position));
+}
+
+/** An action's reply may be newer than its place says, so one with a higher version stays. */
+function sinceSureRender(history: Update[]): History {
+  const at = history.findLastIndex(({ sure }) => sure);
+  const isNewerReply = ({ source, version = NaN }: Update) =>
+    source === 'replied' && version > (history[at]!.version ?? NaN);
+  return at > 0 ? history.filter((update, index) => index >= at || isNewerReply(update)) : history;
 }
 
 /** Lays the updates over each other, oldest version first. One without a version keeps its place in the log. */

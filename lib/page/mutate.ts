@@ -4,7 +4,7 @@ import type { Edit } from './cache.ts';
 import { reach } from './handled.ts';
 import type { Update } from './merge.ts';
 import { recordView } from './record-view.ts';
-import type { Tab } from './tab.ts';
+import type { Records } from './records.ts';
 import { identityOf, idOf } from './record-id.ts';
 
 function unwrap(reply: unknown): unknown {
@@ -32,7 +32,7 @@ function updateIn(value: unknown, props: Live<Row>, position: number): Update | 
 
 /** Runs an action with its edit shown meanwhile. A failed result is thrown, as an error. */
 export async function mutate<Reply>(
-  tab: Tab,
+  all: Records,
   props: Live<Row>,
   action: () => Reply | Promise<Reply>,
   optimistic?: (record: Row) => Row,
@@ -40,8 +40,8 @@ export async function mutate<Reply>(
   const { $live } = props;
   const id = idOf($live, props);
   // The edit outlives its component, which may be just the form that a click closes.
-  const unfollow = tab.follow({ ticket: $live, rows: [] });
-  const { editor, tickets } = tab.channels.get($live.channel)!;
+  const unfollow = all.follow({ ticket: $live, rows: [] });
+  const { editor, tickets } = all.channels.get($live.channel)!;
   const { records, edits, handled } = editor.state;
   const edit: Edit = { id, patch: {}, stage: 'sent' };
   const remove = () => {
@@ -68,7 +68,7 @@ export async function mutate<Reply>(
     } else {
       // Its event may still be on the way, and the record must not flip back until then.
       const delivered = () => (tickets.refusal ? (edit.stage = 'overdue') : remove());
-      tab.client().sync().then(delivered, remove);
+      all.tab.client().sync().then(delivered, remove);
     }
     return reply;
   } catch (error) {

@@ -20,4 +20,5 @@ export const rendered = (ticket: Ticket, data: Row): Update => ({
   position: ticket.position + 0.5,
   version: versionOf(identityOf(ticket), data),
   data,
+  sure: ticket.watched,
 });

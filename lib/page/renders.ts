@@ -1,87 +1,119 @@
-/** How often one channel may be refused, with no success in between, before the page stops asking. */
+/** How often one ticket may stay stale or refused after a render, before the page stops asking. */
 const MAX_ATTEMPTS = 5;
-const FIRST_DELAY_MS = 200;
-const MAX_DELAY_MS = 10_000;
-/** Renders that follow each other more closely than this are spaced out further each time. */
-const CALM_MS = 2000;
+/** From the end of one render to the start of the next. */
+const GAP_MS = 100;
+const MAX_DELAY_MS = 5000;
+
+/** Whatever follows a ticket: a channel with its hooks, or a live page. */
+export type Follower = object;
 
 export interface RendersHost {
-  /** Resolves when a render is likely to succeed. One that fails would reload the page and lose typed text. */
-  ready(): Promise<boolean>;
-  /** Resolves when the new render is on screen. */
-  render(): Promise<void>;
-  /** `gaveUpOn` may have changed. */
+  /** Resolves when it is the page's turn, to the function that ends the turn. Rejects if it never will be. */
+  turn(): Promise<() => void>;
+  /** Resolves when the new render is on screen, or else to why it is not. A render that is `overtaken` is just made again. */
+  render(endTurn: () => void): Promise<'shown' | 'failed' | 'overtaken'>;
+  /** `failing` or `gaveUpOn` may have changed. */
   changed(): void;
 }
 
-const jittered = (level: number) =>
-  Math.min(FIRST_DELAY_MS * 2 ** level, MAX_DELAY_MS) * (0.5 + Math.random());
+const backOff = (tries: number) => (tries > 0 ? Math.min(GAP_MS * 2 ** tries, MAX_DELAY_MS) : 0);
 
-/** Renders the page again on the server: one render at a time, with jitter and back-off, and never for ever. */
+/** Renders the page again on the server. The first need after a calm is met at once; then one is under way and one owed. */
 export class Renders {
   #asked = new Set<object>();
-  #stale = new Set<string>();
-  #attempts = new Map<string, number>();
+  #stale = new Set<Follower>();
+  #attempts = new WeakMap<Follower, number>();
+  #failures = 0;
   #running = false;
-  #streak = 0;
   #endedAt = -Infinity;
+  #jitter = 1;
+  #timer?: ReturnType<typeof setTimeout>;
 
   constructor(private readonly host: RendersHost) {}
+
+  /** A render is needed, and the last try did not get one. */
+  get failing(): boolean {
+    return this.#failures > 0;
+  }
 
   /** Asks for one render that starts after this call. Gives the function that takes the request back. */
   request(): () => void {
     const request = {};
     this.#asked.add(request);
-    void this.#run();
+    this.#schedule();
     return () => void this.#asked.delete(request);
   }
 
-  /** `stale`: a channel needs a new ticket. `trying`: it has one. `settled`: it is live, or has been left. */
-  note(channel: string, state: 'stale' | 'trying' | 'settled'): void {
-    if (state === 'settled') this.#attempts.delete(channel);
-    if (state !== 'stale') return void this.#stale.delete(channel);
-    this.#stale.add(channel);
-    void this.#run();
+  /** `stale`: it needs a new ticket. `trying`: it has one. `settled`: that is live, or has been left. */
+  note(follower: Follower, state: 'stale' | 'trying' | 'settled'): void {
+    if (state === 'settled') this.#attempts.delete(follower);
+    if (state !== 'stale') return void this.#stale.delete(follower);
+    this.#stale.add(follower);
+    this.#schedule();
   }
 
-  gaveUpOn(channel: string): boolean {
-    return this.#stale.has(channel) && (this.#attempts.get(channel) ?? 0) >= MAX_ATTEMPTS;
+  gaveUpOn(follower: Follower): boolean {
+    return this.#stale.has(follower) && this.#attemptsOf(follower) >= MAX_ATTEMPTS;
   }
 
-  /** Something has changed, such as the connection, so the channels given up on get one more try. */
+  /** Something has changed, such as the connection, so whatever was given up on or put off gets a try now. */
   retry(): void {
-    for (const channel of this.#stale)
-      if (this.gaveUpOn(channel)) this.#attempts.set(channel, MAX_ATTEMPTS - 1);
-    void this.#run();
+    for (const follower of this.#stale)
+      if (this.gaveUpOn(follower)) this.#attempts.set(follower, MAX_ATTEMPTS - 1);
+    this.#endedAt = -Infinity;
+    this.#schedule();
   }
 
-  cancel(): void {
-    this.#asked.clear();
-    this.#stale.clear();
+  #attemptsOf = (follower: Follower) => this.#attempts.get(follower) ?? 0;
+
+  #wanted(): Follower[] {
+    return [...this.#stale].filter((follower) => !this.gaveUpOn(follower));
   }
 
-  #wanted(): string[] {
-    return [...this.#stale].filter((channel) => !this.gaveUpOn(channel));
+  #isNeeded(): boolean {
+    return this.#asked.size > 0 || this.#wanted().length > 0;
+  }
+
+  #schedule(): void {
+    clearTimeout(this.#timer);
+    if (this.#running) return;
+    const tries = this.#asked.size > 0 ? 0 : Math.min(...this.#wanted().map(this.#attemptsOf));
+    const dueAt = this.#endedAt + GAP_MS + backOff(Math.max(tries, this.#failures)) * this.#jitter;
+    if (this.#isNeeded() || this.failing)
+      this.#timer = setTimeout(() => void this.#run(), Math.max(0, dueAt - performance.now()));
   }
 
   async #run(): Promise<void> {
-    if (this.#running) return;
     this.#running = true;
-    const isNeeded = () => this.#asked.size > 0 || this.#wanted().length > 0;
-    while (isNeeded()) {
-      this.#streak = performance.now() - this.#endedAt < CALM_MS ? this.#streak + 1 : 0;
-      const attempts = this.#wanted().map((channel) => this.#attempts.get(channel) ?? 0);
-      const delay = jittered(Math.max(this.#streak - 1, ...attempts.map((count) => count + 1)));
-      await new Promise((resolve) => setTimeout(resolve, delay));
-      if (isNeeded() && (await this.host.ready()) && isNeeded()) {
-        for (const channel of this.#wanted())
-          this.#attempts.set(channel, (this.#attempts.get(channel) ?? 0) + 1);
-        this.#asked.clear();
-        await this.host.render();
-        this.host.changed();
+    try {
+      const endTurn = this.#isNeeded() ? await this.host.turn() : undefined;
+      if (endTurn && this.#isNeeded()) await this.#render(endTurn);
+      else {
+        endTurn?.();
+        this.#failures = 0;
       }
-      this.#endedAt = performance.now();
+    } catch {
+      // The provider has gone, and with it the connection.
+      this.#asked.clear();
+      this.#stale.clear();
+      this.#failures = 0;
     }
     this.#running = false;
+    this.host.changed();
+    this.#schedule();
+  }
+
+  async #render(endTurn: () => void): Promise<void> {
+    const [asked, wanted] = [[...this.#asked], this.#wanted()];
+    const count = (by: number) =>
+      wanted.forEach((each) => this.#attempts.set(each, Math.max(0, this.#attemptsOf(each) + by)));
+    // Counted beforehand, since a new ticket may settle before the render resolves.
+    count(1);
+    const outcome = await this.host.render(endTurn);
+    if (outcome === 'shown') for (const request of asked) this.#asked.delete(request);
+    else count(-1);
+    this.#failures = outcome === 'failed' ? this.#failures + 1 : 0;
+    this.#endedAt = performance.now();
+    this.#jitter = 0.5 + Math.random();
   }
 }

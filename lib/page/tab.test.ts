@@ -4,7 +4,9 @@ import { upTo, useDatabase } from '../../test/instances.ts';
 import { Note, note } from '../../test/notes.ts';
 import { startRelay } from '../../test/relays.ts';
 import { startProxy } from '../../test/tcp-proxy.ts';
+import { dialFor } from '../client/create-client.ts';
 import { ListView } from './list-view.ts';
+import { recordsOf } from './records.ts';
 import { Tab } from './tab.ts';
 
 // The rarer paths of a tab, without React. The common ones are tested in Chromium, under e2e/library.
@@ -14,18 +16,21 @@ async function setUp(limits?) {
   const pubsub = database.open();
   const proxy = await startProxy([(await startRelay(pubsub, { limits })).port]);
   const queryClient = new QueryClient();
-  const tab = new Tab(queryClient, {
-    url: proxy.url,
-    socket: { reconnectionDelay: 20, reconnectionDelayMax: 50 },
-  });
+  const tab = new Tab(
+    dialFor({
+      url: proxy.url,
+      socket: { reconnectionDelay: 20, reconnectionDelayMax: 50 },
+    }),
+  );
+  const all = recordsOf(tab, queryClient);
   const client = tab.client();
   onTestFinished(proxy.close);
   onTestFinished(client.close);
-  const mount = (live, more = {}) => tab.follow({ ticket: live.$live, rows: live.items ?? [], ...more });
+  const mount = (live, more = {}) => all.follow({ ticket: live.$live, rows: live.items ?? [], ...more });
   const idsIn = (list) =>
-    new ListView(list).current(tab.cache.read(list.$live.channel).records, {}).items.map(({ id }) => id);
+    new ListView(list).current(all.cache.read(list.$live.channel).records, {}).items.map(({ id }) => id);
   const listOf = (...ids) => pubsub.liveList(Note, 'shared', () => ids.map((id) => note({ id })));
-  return { pubsub, proxy, queryClient, tab, client, mount, idsIn, listOf };
+  return { pubsub, proxy, queryClient, tab, all, client, mount, idsIn, listOf };
 }
 
 test('Back to an old list is current, even after a newer one mounted while offline', async () => {
@@ -63,11 +68,11 @@ test('the records are in the query cache, and clearing that does not turn the pa
 });
 
 test('a page that nearly fills its socket can still take new tickets', async () => {
-  const { pubsub, tab, mount } = await setUp({ channelsPerSocket: 10 });
+  const { pubsub, all, mount } = await setUp({ channelsPerSocket: 10 });
   const render = () =>
     Promise.all(upTo(8).map((n) => pubsub.liveChannel(`c${n}`, { viewer: Math.random() })));
   const states = () =>
-    [...tab.channels.values()].flatMap((followed) => [...followed.tickets.all].map(({ state }) => state));
+    [...all.channels.values()].flatMap((followed) => [...followed.tickets.all].map(({ state }) => state));
   const unmounts = (await render()).map((live) => mount(live));
   await expect.poll(states).toEqual(upTo(8).map(() => 'live'));
   const next = await render();
@@ -99,7 +104,7 @@ test('a bookmark gets every event after its own ticket once, whatever other hook
 test.each(['before', 'after'])(
   'a page opened %s a backup goes back to it when it is restored',
   async (when) => {
-    const { pubsub, tab, client, mount, idsIn, listOf } = await setUp();
+    const { pubsub, tab, all, client, mount, idsIn, listOf } = await setUp();
     await client.sync();
     const atBackup = await listOf(1);
     await pubsub.broadcast(Note(note({ id: 2 })), 'created');
@@ -111,7 +116,7 @@ test.each(['before', 'after'])(
 
     await database.pool.query('delete from tidings.log where position > $1', [atBackup.$live.position]);
     const rendered = await listOf(1);
-    await expect.poll(() => tab.channels.get('note:shared').tickets.refusal?.reason).toBe('too-old');
+    await expect.poll(() => all.channels.get('note:shared').tickets.refusal?.reason).toBe('too-old');
     unmount();
     mount(rendered);
     await client.sync();

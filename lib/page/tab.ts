@@ -1,20 +1,20 @@
-import type { QueryClient } from '@tanstack/react-query';
-import { type Client, createClient, type Status } from '../client/client.ts';
-import type { ClientOptions } from '../client/connect.ts';
+import { openClient, type PageClient, type Status } from '../client/client.ts';
 import { guarded } from '../client/guarded.ts';
-import type { Flash, Handler, Handlers, Page } from '../core/message.ts';
+import type { Dial } from '../client/line.ts';
+import type { Detail } from '../client/subscription.ts';
+import type { Flash, Handler, Message, Page } from '../core/message.ts';
 import type { AnyResource } from '../core/resource.ts';
-import { Cache } from './cache.ts';
-import type { Surroundings } from './dispatch.ts';
-import { FollowedChannel, type ChannelHost, type Trace } from './followed-channel.ts';
-import { Renders } from './renders.ts';
-import { appAnswers, untilVisible } from './readiness.ts';
-import type { Hook } from './hook.ts';
+import type { Refusal } from '../wire/protocol.ts';
+import { Refresh } from './refresh.ts';
+import { type Follower, Renders } from './renders.ts';
+import type { Trace } from './trace.ts';
 
 export interface PubSubStatus {
   status: Status;
   /** For `tab(id)`. Null until the tab's channel is live. */
   tabId: string | null;
+  /** The app has been deployed again. The page reloads as soon as it has no unsaved typing, and is `offline` until then. */
+  outdated?: true;
 }
 
 export const STARTING: PubSubStatus = { status: 'connecting', tabId: null };
@@ -28,110 +28,100 @@ export interface App {
   replace(href: string): Promise<void>;
 }
 
-/** A tab's one connection, with the channels that its hooks follow. Nothing opens until an effect uses it. */
-export class Tab implements ChannelHost {
-  readonly cache: Cache;
-  readonly channels = new Map<string, FollowedChannel>();
+/** How a follower's ticket stands. `behind`: it was stale before the page had caught up, so the page is not yet live. */
+export type Standing = 'joining' | 'live' | 'stale' | 'behind' | Refusal;
+
+/** One browser tab: its client, its status and its renders. Nothing opens until an effect uses it. */
+export class Tab {
+  app?: App;
   status = STARTING;
   trace?: (trace: Trace) => void;
-  #app?: App;
-  #client?: Client;
-  #own?: FollowedChannel;
-  #stale = new Set<FollowedChannel>();
+  #client?: PageClient;
+  #refresh?: Refresh;
+  #tabId: string | null = null;
+  /** The followers that keep the page from being live. */
+  #unwell = new Map<Follower, 'behind' | Refusal | 'stale'>();
   #navigation?: Promise<unknown>;
   #listeners = new Set<() => void>();
   #providers = 0;
+  #opened?: AbortController;
+
   readonly renders = new Renders({
-    ready: () => this.#readyToRender(),
-    render: async () => this.#app?.refresh(),
+    turn: () => this.#turn(),
+    render: async (endTurn) => {
+      this.trace?.({ render: 'started' });
+      const outcome = await this.#refresh!.run(endTurn);
+      this.trace?.({ render: outcome });
+      return outcome;
+    },
     changed: () => this.#updateStatus(),
   });
 
   readonly page: Omit<Page, 'assign'> = {
     refresh: () => void this.renders.request(),
-    navigate: (href) =>
-      void (this.#navigation ??= this.#app?.replace(href).finally(() => (this.#navigation = undefined))),
-    flash: (level, text) => guarded(() => this.#app?.onFlash?.({ level, text })),
+    navigate: (href) => {
+      this.#navigation ??= this.app?.replace(href).finally(() => (this.#navigation = undefined));
+    },
+    flash: (level, text) => guarded(() => this.app?.onFlash?.({ level, text })),
   };
 
-  constructor(
-    queryClient: QueryClient,
-    private readonly options: ClientOptions,
-  ) {
-    this.cache = new Cache(queryClient);
-  }
+  /** Handles what comes on the tab's own channel. Once the tab holds records, that goes through them. */
+  onOwnMessage = (message: Message, { kind }: Detail): void => {
+    const { level, text } = (message.data ?? {}) as Flash;
+    if (kind === 'flash') return this.page.flash(level, text);
+    guarded(() => this.app?.onMessage?.(message.data, { ...this.page, assign() {} }, message));
+  };
+
+  constructor(private readonly dial: Dial) {}
 
   configure(app: App): void {
-    this.#app = app;
+    this.app = app;
   }
 
   /** Connects for as long as the provider is mounted. */
   open(): () => void {
-    const retry = () => document.hidden || this.renders.retry();
-    document.addEventListener('visibilitychange', retry);
+    if (!this.#opened) {
+      const { signal } = (this.#opened = new AbortController());
+      document.addEventListener('visibilitychange', () => document.hidden || this.renders.retry(), {
+        signal,
+      });
+      this.#refresh = new Refresh(
+        { refresh: async () => this.app?.refresh(), changed: () => this.#updateStatus() },
+        signal,
+      );
+    }
     this.#providers++;
     this.client();
     return () => {
-      document.removeEventListener('visibilitychange', retry);
       this.#providers--;
-      // StrictMode and hot reload mount the provider again at once, and keep the socket.
+      // StrictMode and hot reload mount the provider again at once, and keep the connection.
       queueMicrotask(() => {
         if (this.#providers > 0) return;
+        this.#opened?.abort();
         this.#client?.close();
-        this.#client = undefined;
+        this.#client = this.#opened = undefined;
       });
     };
   }
 
-  client = (): Client => (this.#client ??= this.#connect());
-
-  follow(hook: Hook): () => void {
-    return this.#followed(hook.ticket.channel).follow(hook);
-  }
+  client = (): PageClient => (this.#client ??= this.#connect());
 
   onStatus = (listener: () => void): (() => void) => {
     this.#listeners.add(listener);
     return () => this.#listeners.delete(listener);
   };
 
-  surroundings(): Surroundings {
-    const { onMessage, resources } = this.#app ?? {};
-    const resourceHandlers = (name: string) =>
-      resources?.find(({ $definition }) => $definition.resource === name)?.$definition.on;
-    return {
-      onMessage,
-      resourceHandlers: resourceHandlers as (name: string) => Handlers | undefined,
-      page: this.page,
-    };
-  }
-
-  changed(followed: FollowedChannel): void {
-    const { channel, tickets } = followed;
-    if (this.channels.get(channel) !== followed) return;
-    const { refusal } = tickets;
-    const joining = [...tickets.all].some(({ state }) => state === 'joining');
-    if (refusal) this.#stale.add(followed);
-    else this.#stale.delete(followed);
-    // No new ticket gets past a limit.
-    this.renders.note(
-      channel,
-      refusal && refusal.reason !== 'limit' ? 'stale' : joining ? 'trying' : 'settled',
-    );
-    if (tickets.all.size === 0 && followed !== this.#own) {
-      this.channels.delete(channel);
-      followed.close();
-    }
+  /** A follower that has gone reports `live`. */
+  report(follower: Follower, standing: Standing): void {
+    if (standing === 'joining' || standing === 'live') this.#unwell.delete(follower);
+    else this.#unwell.set(follower, standing);
+    const needsTicket = this.#unwell.has(follower) && !isOverLimit(standing);
+    this.renders.note(follower, needsTicket ? 'stale' : standing === 'joining' ? 'trying' : 'settled');
     this.#updateStatus();
   }
 
-  #followed(channel: string): FollowedChannel {
-    const followed = this.channels.get(channel) ?? new FollowedChannel(this, channel);
-    this.channels.set(channel, followed);
-    return followed;
-  }
-
-  #connect(): Client {
-    const client = createClient(this.options);
+  #connect(): PageClient {
+    const client = openClient(this.dial);
     let before = client.status;
     client.onStatus((status) => {
       if (before === 'offline') this.renders.retry();
@@ -140,41 +130,48 @@ export class Tab implements ChannelHost {
     });
     client.followTab({
       onLive: (_, channel) => {
-        this.#own = this.#followed(channel);
+        this.#tabId = channel.replace('socket:', '');
         this.#updateStatus();
       },
-      onMessage: (message, detail) => this.#own?.receive(message, detail),
+      onMessage: (message, detail) => this.onOwnMessage(message, detail),
     });
     return client;
   }
 
-  async #readyToRender(): Promise<boolean> {
-    await untilVisible();
-    await this.#navigation;
-    // An answer to this shows that the relay and its database are up at this moment.
-    const relayAnswers = await this.#client?.sync().then(
-      () => true,
-      () => false,
-    );
-    if (!relayAnswers) this.renders.cancel();
-    return Boolean(relayAnswers) && !this.#navigation && (!this.options.url || (await appAnswers()));
+  async #turn(): Promise<() => void> {
+    for (;;) {
+      while (document.hidden)
+        await new Promise((changed) =>
+          document.addEventListener('visibilitychange', changed, { once: true }),
+        );
+      await this.#navigation;
+      await this.#refresh!.idle();
+      const endTurn = await this.#client!.turn();
+      if (!this.#navigation) return endTurn;
+      endTurn();
+    }
   }
 
   #updateStatus(): void {
+    const unwell = [...this.#unwell];
+    const [, lost] =
+      unwell.find(([follower, standing]) => isOverLimit(standing) || this.renders.gaveUpOn(follower)) ?? [];
+    const outdated = this.#refresh?.outdated || undefined;
     let status = this.#client?.status ?? 'connecting';
-    const lost = [...this.#stale].find(
-      ({ channel, tickets }) => tickets.refusal?.reason === 'limit' || this.renders.gaveUpOn(channel),
-    );
-    if (lost) status = 'offline';
-    else if (status === 'live' && this.#stale.size > 0) status = 'connecting';
+    if (lost || outdated || this.renders.failing) status = 'offline';
+    else if (status === 'live' && unwell.some(([, standing]) => standing !== 'stale')) status = 'connecting';
 
-    const tabId = this.#own?.channel.replace('socket:', '') ?? null;
-    if (status === this.status.status && tabId === this.status.tabId) return;
+    const tabId = this.#tabId;
+    if (status === this.status.status && tabId === this.status.tabId && outdated === this.status.outdated)
+      return;
     if (lost)
       console.warn(
-        `[tidings] The page cannot follow ${JSON.stringify(lost.channel)}. ${lost.tickets.refusal?.detail}`,
+        `[tidings] The page cannot stay live. ${(lost as Refusal).detail ?? 'Its renders come from a cache.'}`,
       );
-    this.status = { status, tabId };
+    this.status = { status, tabId, ...(outdated && { outdated }) };
     for (const listener of this.#listeners) listener();
   }
 }
+
+/** No new ticket gets past a limit. */
+const isOverLimit = (standing: Standing) => (standing as Refusal).reason === 'limit';

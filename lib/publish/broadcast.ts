@@ -2,10 +2,11 @@ import type { Definition } from '../core/definition.ts';
 import type { TopicValue } from '../core/escape.ts';
 import type { Row } from '../core/identity.ts';
 import { type Part, partsOf, type Records, type Subject } from '../core/subject.ts';
-import type { NewEntry } from '../log/entry.ts';
+import { type NewEntry, reachesBrowsers } from '../log/entry.ts';
 import type { Transaction } from '../database/transaction.ts';
 import type { Publishing } from './publishing.ts';
-import { encodeBody, type Occurrence, recordEntries } from './entries.ts';
+import { type Claim, resourceChannel } from '../tables/change.ts';
+import { claimsOf, encodeBody, type Occurrence, recordEntries } from './entries.ts';
 import { checkName } from '../log/names.ts';
 import { matchPrevious } from './previous.ts';
 
@@ -34,6 +35,7 @@ export type ValueOf<Given> =
 class Batch {
   readonly entries: NewEntry[] = [];
   readonly traces: { resource?: string; channels: string[]; dropped: string[] }[] = [];
+  #claims = new Map<string, Claim[]>();
   #bytes = 0;
 
   constructor(
@@ -48,6 +50,12 @@ class Batch {
       if (typeof part === 'string') this.#addChannel(part);
       else for (const row of part.rows) this.#addRow(part.definition, row, previousOf(row));
     }
+    for (const [resource, claims] of this.#claims)
+      this.entries.push({
+        audience: 'claim',
+        channel: resourceChannel(resource),
+        body: JSON.stringify(claims),
+      });
   }
 
   #addChannel(channel: string): void {
@@ -68,6 +76,14 @@ class Batch {
     for (const entry of entries) this.#push(entry);
     const channels = [entries[0]!.channel, ...routing.routes.map(({ topic }) => topic)];
     this.traces.push({ resource, channels, dropped: routing.dropped });
+    if (definition.table && this.options.tx) {
+      const told = routing.incomplete
+        ? entries.filter(reachesBrowsers).map(({ channel }) => channel)
+        : undefined;
+      const claims = this.#claims.get(resource) ?? [];
+      claims.push(...claimsOf(definition, row, previous, told));
+      this.#claims.set(resource, claims);
+    }
     if (routing.needsPrevious) {
       this.publishing.diagnostics.warn(
         `The "${this.occurrence.event}" event of ${resource} was broadcast without \`previous\`, so Tidings cannot tell which topics the record has left. ` +

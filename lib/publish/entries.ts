@@ -1,8 +1,10 @@
 import { type Definition, kindOf } from '../core/definition.ts';
+import { textOf } from '../core/escape.ts';
 import { keyOf, pick, type Row, versionOf } from '../core/identity.ts';
 import { recordChannel } from '../core/record-channel.ts';
 import { route, type Routing } from '../core/routes.ts';
 import type { NewEntry } from '../log/entry.ts';
+import type { Claim } from '../tables/change.ts';
 import { encodePayload, serialise } from '../wire/encode.ts';
 import type { Body, WireKind } from '../wire/protocol.ts';
 import type { PubSubLimits } from '../operator/limits.ts';
@@ -105,4 +107,14 @@ export function recordEntries(
     entries.push({ audience: 'browser', channel: checkName(topic, `A topic of ${resource}`), body: left });
   }
   return { entries, routing };
+}
+
+/** Tells relays that a row's change has been broadcast, so that the trigger's word of it costs no render. */
+export function claimsOf({ key }: Definition, row: Row, previous: Row | undefined, told?: string[]): Claim[] {
+  const keys = [row, { ...pick(row, key), ...previous }].map((state) =>
+    key.map((attribute) => textOf(state[attribute], attribute)),
+  );
+  return keys
+    .slice(0, keys[0]!.join() === keys[1]!.join() ? 1 : 2)
+    .map((texts) => (told ? [texts, told] : [texts]));
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { Issuer, type LiveOptions } from '../access/issuer.ts';
 import { live, liveChannel, liveList } from '../access/live.ts';
 import { revoke } from '../access/revoke.ts';
@@ -14,11 +15,14 @@ import { Poller } from '../log/poller.ts';
 import { trim } from '../log/retention.ts';
 import { Store } from '../log/store.ts';
 import { Writer } from '../log/writer.ts';
-import { markRenderDynamic } from '../next/render-hook.ts';
+import { pageTicket } from '../next/page-ticket.ts';
+import { guardsOf, renderHook } from '../next/render-hook.ts';
 import { Diagnostics } from '../operator/diagnostics.ts';
-import { adjustableLimits } from '../operator/limits.ts';
+import { adjustableLimits, readRenderBudget } from '../operator/limits.ts';
 import { broadcast, type BroadcastOptions } from '../publish/broadcast.ts';
 import { flash } from '../publish/flash.ts';
+import { readTablesOption } from '../tables/wanted.ts';
+import { TableWatcher } from '../tables/watcher.ts';
 import type { PubSub, PubSubOptions } from './pubsub.ts';
 
 const UPKEEP_MS = 30_000;
@@ -43,11 +47,14 @@ export function assemble(name: string, onClosing: () => void) {
   const dispatchers = new Map<string, Dispatcher>();
   const relays = new Set<AttachedRelay>();
   const publishing = { writer, limits, diagnostics, dispatchers };
-  const loading = { log: store, issuer: new Issuer(name, poller, limits), diagnostics };
+  const tables = new TableWatcher(store, poller, limits, diagnostics);
+  const issuer = new Issuer(name, poller, limits, () => guardsOf(name));
+  const loading = { log: store, issuer, tables, diagnostics };
   const reading = { log: store, poller, limits, diagnostics };
   const subscribers = new Subscribers(reading);
   const durables = new Durables(reading, start);
   let state: 'unused' | 'started' | 'closed' = 'unused';
+  let budget: number | undefined;
   let closing: Promise<void> | undefined;
 
   /** Every use of the instance begins here. The first starts its background work. */
@@ -57,19 +64,26 @@ export function assemble(name: string, onClosing: () => void) {
     if (state === 'started') return;
     state = 'started';
     upkeep.start();
+    tables.start();
     durables.dispatchTo(dispatchers);
   }
 
   /** Applies the options that are given, and keeps the rest as they were. */
   function configure(options: PubSubOptions): void {
+    const wanted = options.tables === undefined ? undefined : readTablesOption(options.tables);
     adjust(options.limits);
+    budget = readRenderBudget(options.renderBudget ?? budget);
+    if (wanted && !isDeepStrictEqual(wanted, tables.wanted)) tables.reconfigure(wanted);
     diagnostics.debug = options.debug ?? diagnostics.debug;
     for (const entry of Object.entries(options.dispatchers ?? {})) dispatchers.set(...entry);
     if (options.database && store.use(options.database)) {
       poller.restart();
+      tables.reconfigure();
       for (const relay of relays) relay.moved();
     }
-    if (state === 'started') durables.dispatchTo(dispatchers);
+    if (state !== 'started') return;
+    tables.start();
+    durables.dispatchTo(dispatchers);
   }
 
   async function close(): Promise<void> {
@@ -77,7 +91,7 @@ export function assemble(name: string, onClosing: () => void) {
     await writer.drain();
     await Promise.all([subscribers, durables, ...relays].map((part) => part.close()));
     state = 'closed';
-    await Promise.all([upkeep.stop(), writer.close()]);
+    await Promise.all([upkeep.stop(), tables.close(), writer.close()]);
     await store.close();
   }
 
@@ -95,11 +109,14 @@ export function assemble(name: string, onClosing: () => void) {
     };
   const inRender = <Args extends unknown[], Value>(call: (...args: Args) => Promise<Value>) =>
     started(async (...args: Args) => {
-      await markRenderDynamic();
+      await renderHook()?.markDynamic();
       return call(...args);
     });
 
   const pubsub: PubSub = {
+    // The entry point for Server Components replaces this.
+    livePage: () => () =>
+      Promise.reject(new Error('A live page renders only as a Server Component of Next.js.')),
     broadcast: started((subject: Subject, event: string, options: BroadcastOptions = {}): Promise<unknown> =>
       broadcast(publishing, subject, event, options),
     ) as unknown as PubSub['broadcast'],
@@ -123,8 +140,20 @@ export function assemble(name: string, onClosing: () => void) {
     revoke: started((target, options) => revoke(publishing, target, options?.tx)),
     close: () => (closing ??= close()),
   };
-  const feed = relayFeed({ store, poller, diagnostics, attach });
-  return { pubsub, insides: { name, configure, feed, store, poller } };
+  const feed = relayFeed({ store, poller, tables, limits, diagnostics, attach, renderBudget: () => budget });
+  return {
+    pubsub,
+    insides: {
+      name,
+      configure,
+      feed,
+      store,
+      poller,
+      tables,
+      start,
+      pageTicket: inRender(pageTicket.bind(null, loading)),
+    },
+  };
 }
 
 export type Insides = ReturnType<typeof assemble>['insides'];

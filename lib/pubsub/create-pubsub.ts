@@ -33,4 +33,4 @@ export function createPubSub(options: PubSubOptions = {}): PubSub {
   return pubsub;
 }
 
-export const closeAllInstances = () => Promise.all([...instances.values()].map((pubsub) => pubsub.close()));
+export const allInstances = () => [...instances.values()];

@@ -11,3 +11,5 @@ export type { RetryOptions, ServerHandler, SubscribeOptions } from '../follow/ha
 export type { PubSubLimits } from '../operator/limits.ts';
 export type { LiveOptions } from '../access/issuer.ts';
 export type { PubSub, PubSubOptions } from './pubsub.ts';
+export type { Dependencies } from '../tables/dependencies.ts';
+export type { TablesOption } from '../tables/wanted.ts';

@@ -1,3 +1,6 @@
+import type { ReactNode } from 'react';
+import type { DependenciesOf } from '../next/page-ticket.ts';
+import type { TablesOption } from '../tables/wanted.ts';
 import type { TopicValue } from '../core/escape.ts';
 import type { Live, LiveChannel, LiveList } from '../core/live.ts';
 import type { FlashLevel } from '../core/message.ts';
@@ -18,6 +21,10 @@ export interface PubSubOptions {
   name?: string;
   /** Default: `DATABASE_URL`, or else the embedded database in `TIDINGS_DATA_DIR`. */
   database?: Database;
+  /** The tables whose changes make pages render again. They get triggers; without this, nothing does. */
+  tables?: TablesOption;
+  /** The most renders a second that a relay in this process starts. Default: as many as the server is seen to bear. */
+  renderBudget?: number;
   dispatchers?: Record<string, Dispatcher>;
   /** Prints each broadcast, subscription and refusal. So does `TIDINGS_DEBUG=1`. */
   debug?: boolean;
@@ -27,6 +34,15 @@ export interface PubSubOptions {
 type Load<Value> = () => Value | PromiseLike<Value>;
 
 export interface PubSub {
+  /**
+   * Wraps a page or layout so that it renders again whenever a watched table changes, whoever wrote to it.
+   * `dependencies` narrows that to some tables or rows.
+   */
+  livePage<Props extends object>(
+    Page: (props: Props) => ReactNode | Promise<ReactNode>,
+    dependencies?: DependenciesOf<NoInfer<Props>>,
+  ): (props: Props) => Promise<ReactNode>;
+
   /**
    * Logs the event for the subject's channels and publications, in one statement, and resolves to the wrapped
    * value unchanged. Failed results and null publish nothing. If any row is refused, nothing is written.

@@ -1,12 +1,23 @@
 // `tidings/server` as Next.js's server components, actions and route handlers get it.
-import * as cache from 'next/cache.js';
+import { livePage } from '../next/live-page.tsx';
+import { nextHook } from '../next/next-hook.ts';
 import { setRenderHook } from '../next/render-hook.ts';
+import { createPubSub as createInstance, insidesOf } from './create-pubsub.ts';
+import type { PubSub, PubSubOptions } from './pubsub.ts';
 
-// Unlike connection(), these are allowed inside "use cache" and outside a request, where they do nothing.
-setRenderHook(async () => {
-  cache.unstable_noStore();
-  // This one is for Cache Components, and early releases of Next.js 16 lack it.
-  await cache.io?.();
-});
+export { openDatabase } from '../database/default-database.ts';
 
-export { createPubSub, openDatabase } from './index.ts';
+setRenderHook(nextHook);
+
+const inThisBundle = new WeakMap<PubSub, PubSub>();
+
+/** The process's instance, with this bundle's `livePage`. */
+export function createPubSub(options?: PubSubOptions): PubSub {
+  const instance = createInstance(options);
+  if (!inThisBundle.has(instance)) {
+    const wrap = livePage.bind(null, insidesOf(instance).pageTicket) as PubSub['livePage'];
+    const copy = Object.defineProperties({} as PubSub, Object.getOwnPropertyDescriptors(instance));
+    inThisBundle.set(instance, Object.assign(copy, { livePage: wrap }));
+  }
+  return inThisBundle.get(instance)!;
+}

@@ -1,14 +1,9 @@
 'use client';
 
-import { type CSSProperties, useEffect, useState } from 'react';
-import { reach } from '../page/handled.ts';
-import type { FollowedChannel, Trace } from '../page/followed-channel.ts';
-import type { Tab } from '../page/tab.ts';
-import { useTab } from './context.ts';
+import { type CSSProperties, useLayoutEffect, useState } from 'react';
+import { inspect, type Inspection } from '../page/inspect.ts';
+import { useRecords } from './use-records.ts';
 import { usePubSubStatus } from './use-pub-sub-status.ts';
-
-const KEPT_TRACES = 100;
-const REDRAW_MS = 250;
 
 const styles = {
   panel: {
@@ -35,53 +30,6 @@ const styles = {
     verticalAlign: 'top',
   },
 } satisfies Record<string, CSSProperties>;
-
-function describeChannel({ channel, tickets, hooks, editor }: FollowedChannel): string[] {
-  const states = [...tickets.all].map(({ state }) =>
-    typeof state === 'string' ? state : `refused: ${state.reason}`,
-  );
-  const { handled } = editor.state;
-  const position = Math.max(
-    ...handled.map(([, upTo]) => upTo),
-    ...[...tickets.all].map(({ since }) => reach(handled, since)),
-    0,
-  );
-  return [
-    channel,
-    [...new Set(states)].join(', ') || 'this tab',
-    `${hooks.size}`,
-    position ? `${position}` : '',
-  ];
-}
-
-function describeTrace(trace: Trace): string[] {
-  if ('joined' in trace) return [trace.channel, 'subscribed', `${trace.joined}`, ''];
-  if ('refusal' in trace)
-    return [trace.channel, `refused: ${trace.refusal.reason}`, '', trace.refusal.detail];
-  return [
-    trace.channel,
-    trace.message.event,
-    `${trace.message.position}`,
-    trace.steps.join(' → ') || 'nothing',
-  ];
-}
-
-/** Collects the tab's traces, and reports them with its channels a few times a second. */
-function inspect(tab: Tab, show: (tables: { channels: string[][]; traces: string[][] }) => void): () => void {
-  const traces: string[][] = [];
-  let shown = '';
-  tab.trace = (trace) => void (traces.unshift(describeTrace(trace)) > KEPT_TRACES && traces.pop());
-  const timer = setInterval(() => {
-    const tables = { channels: [...tab.channels.values()].map(describeChannel), traces: [...traces] };
-    const text = JSON.stringify(tables);
-    if (text !== shown) show(tables);
-    shown = text;
-  }, REDRAW_MS);
-  return () => {
-    clearInterval(timer);
-    tab.trace = undefined;
-  };
-}
 
 function Table({ label, headings, rows }: { label: string; headings: string[]; rows: string[][] }) {
   return (
@@ -110,20 +58,23 @@ function Table({ label, headings, rows }: { label: string; headings: string[]; r
   );
 }
 
-/** A development panel: the page's channels and positions, its latest events, and what handled each. */
+/** A development panel: the page's channels and positions, its renders and what caused each, and its events. */
 export function PubSubInspector() {
-  const tab = useTab('<PubSubInspector>');
+  const all = useRecords('<PubSubInspector>');
   const { status } = usePubSubStatus();
-  const [{ channels, traces }, setTables] = useState({
-    channels: [] as string[][],
-    traces: [] as string[][],
+  const [{ channels, events, renders }, show] = useState<Inspection>({
+    channels: [],
+    events: [],
+    renders: [],
   });
-  useEffect(() => inspect(tab, setTables), [tab]);
+  // Before the effects that follow tickets, so that those ask for explanations.
+  useLayoutEffect(() => inspect(all, show), [all]);
   return (
     <details style={styles.panel} data-tidings-inspector="">
       <summary style={{ cursor: 'pointer' }}>Tidings inspector: {status}</summary>
       <Table label="Channels" headings={['channel', 'state', 'hooks', 'position']} rows={channels} />
-      <Table label="Events" headings={['channel', 'event', 'position', 'handled by']} rows={traces} />
+      <Table label="Renders" headings={['render', 'caused by', 'outcome']} rows={renders} />
+      <Table label="Events" headings={['channel', 'event', 'position', 'handled by']} rows={events} />
     </details>
   );
 }

@@ -2,12 +2,15 @@
 
 import { QueryClient, QueryClientContext, QueryClientProvider } from '@tanstack/react-query';
 import { type ReactNode, useContext, useEffect, useLayoutEffect, useState } from 'react';
+import { dialFor } from '../client/create-client.ts';
 import type { LiveChannel } from '../core/live.ts';
 import type { Flash, Handler } from '../core/message.ts';
 import type { AnyResource } from '../core/resource.ts';
 import { Tab } from '../page/tab.ts';
-import { TabContext, useTab } from './context.ts';
+import { TabContext } from './context.ts';
+import { KeepPlace } from './keep-place.tsx';
 import { checkLive, isRecord } from './shapes.ts';
+import { useRecords } from './use-records.ts';
 import { usePubSub } from './use-pub-sub.ts';
 import { useSettlingRouter } from './use-settling-router.ts';
 import { useFollow } from './use-follow.ts';
@@ -32,7 +35,7 @@ export interface PubSubProviderProps {
 function Follow({ live }: { live: LiveChannel }) {
   checkLive('<PubSubProvider subscribe>', live, 'any');
   usePubSub(isRecord(live) ? live : null);
-  useFollow(useTab('PubSubProvider'), isRecord(live) ? undefined : { ticket: live.$live, rows: [] });
+  useFollow(useRecords('PubSubProvider'), isRecord(live) ? undefined : { ticket: live.$live, rows: [] });
   return null;
 }
 
@@ -59,8 +62,8 @@ export function PubSubProvider({
 }: PubSubProviderProps) {
   const appClient = useContext(QueryClientContext);
   const [firstClient] = useState(() => appClient ?? new QueryClient());
-  const [tab] = useState(() => new Tab(firstClient, { url, path }));
-  const router = useSettlingRouter();
+  const [tab] = useState(() => new Tab(dialFor({ url, path })));
+  const { router, refreshed } = useSettlingRouter();
 
   useLayoutEffect(() => tab.configure({ resources, onMessage, onFlash, ...router }));
   useEffect(() => tab.open(), [tab]);
@@ -70,7 +73,7 @@ export function PubSubProvider({
     <QueryClientProvider client={appClient ?? firstClient}>
       <TabContext value={tab}>
         {[subscribe].flat().map((live, index) => live && <Follow key={index} live={live} />)}
-        {children}
+        <KeepPlace landed={refreshed}>{children}</KeepPlace>
       </TabContext>
     </QueryClientProvider>
   );

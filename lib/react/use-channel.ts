@@ -5,7 +5,7 @@ import { useState } from 'react';
 import type { LiveChannel } from '../core/live.ts';
 import type { Handler, Handlers } from '../core/message.ts';
 import type { Bookmark } from '../page/hook.ts';
-import { useTab } from './context.ts';
+import { useRecords } from './use-records.ts';
 import { checkLive } from './shapes.ts';
 import { useLatest, useFollow } from './use-follow.ts';
 
@@ -53,7 +53,7 @@ export function useChannel<Data = unknown>(
   live: LiveChannel | null | undefined,
   options: ChannelOptions<Data> = {},
 ): void {
-  const tab = useTab('useChannel');
+  const all = useRecords('useChannel');
   checkLive('useChannel', live, 'any');
   const { invalidate, ...handlers } = options;
   const keys = useLatest(invalidate);
@@ -63,7 +63,7 @@ export function useChannel<Data = unknown>(
   const [bookmark, setBookmark] = useState<Bookmark & { channel?: string }>(newBookmark);
   if (bookmark.channel !== channel) setBookmark(newBookmark);
   useFollow(
-    tab,
+    all,
     live ? { ticket: live.$live, rows: [], bookmark, handlers: () => handlers as Handlers } : undefined,
   );
 }

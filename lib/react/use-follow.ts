@@ -3,7 +3,7 @@
 import { useCallback, useEffect, useLayoutEffect, useRef, useSyncExternalStore } from 'react';
 import type { Ticket } from '../core/live.ts';
 import { type ChannelState, EMPTY } from '../page/cache.ts';
-import type { Tab } from '../page/tab.ts';
+import type { Records } from '../page/records.ts';
 import type { Hook } from '../page/hook.ts';
 
 export function useLatest<Value>(value: Value): { readonly current: Value } {
@@ -15,19 +15,19 @@ export function useLatest<Value>(value: Value): { readonly current: Value } {
 }
 
 /** Follows the hook's channel while mounted. Only a new ticket subscribes again; handlers may change freely. */
-export function useFollow(tab: Tab, hook: Hook | undefined): void {
+export function useFollow(all: Records, hook: Hook | undefined): void {
   const latest = useLatest(hook);
   const ticket = hook?.ticket.ticket;
   const id = hook?.id;
   useEffect(() => {
     const { current } = latest;
-    return current && tab.follow({ ...current, handlers: () => latest.current?.handlers?.() });
-  }, [tab, latest, ticket, id]);
+    return current && all.follow({ ...current, handlers: () => latest.current?.handlers?.() });
+  }, [all, latest, ticket, id]);
 }
 
 /** Part of a channel's cached state. Hydration sees none of it, so that the first render matches the HTML. */
 export function useCached<Part>(
-  { cache }: Tab,
+  { cache }: Records,
   ticket: Ticket | undefined,
   select: (state: ChannelState) => Part,
 ): Part {
@@ -44,7 +44,7 @@ export function useCached<Part>(
 }
 
 /** Renders the page again when `needed` turns true, once for each ticket, so that a cached page cannot loop. */
-export function useRefreshWhen(tab: Tab, needed: boolean, ticket: Ticket | undefined): void {
+export function useRefreshWhen(all: Records, needed: boolean, ticket: Ticket | undefined): void {
   const signed = ticket?.ticket;
-  useEffect(() => (needed ? tab.renders.request() : undefined), [tab, needed, signed]);
+  useEffect(() => (needed ? all.tab.renders.request() : undefined), [all, needed, signed]);
 }

@@ -5,7 +5,7 @@ import type { Row } from '../core/identity.ts';
 import type { Live, LiveChannel } from '../core/live.ts';
 import { mutate } from '../page/mutate.ts';
 import { asRendered } from '../page/record-view.ts';
-import { useTab } from './context.ts';
+import { useRecords } from './use-records.ts';
 import { checkLive } from './shapes.ts';
 
 export interface LiveMutationOptions<View, Input, Reply> extends Pick<
@@ -25,7 +25,7 @@ export function useLiveMutation<Given extends LiveChannel, Input = void, Reply =
   action: (input: Input) => Reply | Promise<Reply>,
   { optimistic, ...options }: LiveMutationOptions<Given, Input, Reply> = {},
 ): UseMutationResult<Reply, Error, Input> {
-  const tab = useTab('useLiveMutation');
+  const all = useRecords('useLiveMutation');
   checkLive('useLiveMutation', record, 'record');
   return useMutation({
     ...options,
@@ -35,7 +35,7 @@ export function useLiveMutation<Given extends LiveChannel, Input = void, Reply =
     mutationFn: async (input: Input) => {
       if (!record) throw new Error('There is no record to change.');
       const patch = optimistic && ((shown: Row) => optimistic(shown as Given, input) as Row);
-      return mutate(tab, asRendered(record as Live<Row>), () => action(input), patch);
+      return mutate(all, asRendered(record as Live<Row>), () => action(input), patch);
     },
   });
 }

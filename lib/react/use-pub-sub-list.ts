@@ -5,7 +5,7 @@ import type { Row } from '../core/identity.ts';
 import type { LiveList } from '../core/live.ts';
 import type { Handlers } from '../core/message.ts';
 import { type ListOptions, ListView } from '../page/list-view.ts';
-import { useTab } from './context.ts';
+import { useRecords } from './use-records.ts';
 import { checkLive } from './shapes.ts';
 import { useCached, useRefreshWhen, useFollow } from './use-follow.ts';
 
@@ -17,19 +17,19 @@ export function usePubSubList<View>(
   { sort, limit, filter }: ListOptions<NoInfer<View>> = {},
   handlers?: Handlers<NoInfer<View>>,
 ): View[] {
-  const tab = useTab('usePubSubList');
+  const all = useRecords('usePubSubList');
   checkLive('usePubSubList', list, 'list');
   if (limit !== undefined && !(limit >= 0))
     throw new RangeError(`The limit of a list must be 0 or more, and is ${limit}.`);
   const props = (list ?? undefined) as LiveList<Row> | undefined;
 
-  useFollow(tab, props && { ticket: props.$live, rows: props.items, handlers: () => handlers as Handlers });
-  const records = useCached(tab, props?.$live, (state) => state.records);
+  useFollow(all, props && { ticket: props.$live, rows: props.items, handlers: () => handlers as Handlers });
+  const records = useCached(all, props?.$live, (state) => state.records);
   const view = useMemo(() => props && new ListView(props), [props]);
   const current = useMemo(
     () => view?.current(records, { sort, limit, filter } as ListOptions<Row>),
     [view, records, sort, limit, filter],
   );
-  useRefreshWhen(tab, current?.short ?? false, props?.$live);
+  useRefreshWhen(all, current?.short ?? false, props?.$live);
   return (current?.items ?? NONE) as View[];
 }

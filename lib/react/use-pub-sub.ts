@@ -6,7 +6,7 @@ import type { Live, LiveChannel } from '../core/live.ts';
 import type { Handlers } from '../core/message.ts';
 import { asRendered, recordView } from '../page/record-view.ts';
 import { idOf } from '../page/record-id.ts';
-import { useTab } from './context.ts';
+import { useRecords } from './use-records.ts';
 import { checkLive } from './shapes.ts';
 import { useCached, useRefreshWhen, useFollow } from './use-follow.ts';
 
@@ -15,17 +15,17 @@ export function usePubSub<Given extends LiveChannel | null | undefined>(
   record: Given,
   handlers?: Handlers<NoInfer<Omit<NonNullable<Given>, '$live'>>>,
 ): Given {
-  const tab = useTab('usePubSub');
+  const all = useRecords('usePubSub');
   checkLive('usePubSub', record, 'record');
   const props = record ? asRendered(record as Live<Row>) : undefined;
   const ticket = props?.$live;
   const id = props && idOf(props.$live, props);
 
-  useFollow(tab, props && { ticket: props.$live, rows: [props], id, handlers: () => handlers as Handlers });
-  const history = useCached(tab, ticket, ({ records }) => records.get(id ?? ''));
-  const edits = useCached(tab, ticket, (state) => state.edits);
+  useFollow(all, props && { ticket: props.$live, rows: [props], id, handlers: () => handlers as Handlers });
+  const history = useCached(all, ticket, ({ records }) => records.get(id ?? ''));
+  const edits = useCached(all, ticket, (state) => state.edits);
   const view = useMemo(() => props && recordView(props, history, edits), [props, history, edits]);
   // The server decides what shows in place of a deleted record: usually the page's own notFound().
-  useRefreshWhen(tab, view?.gone ?? false, ticket);
+  useRefreshWhen(all, view?.gone ?? false, ticket);
   return view ? (view.record as Given) : record;
 }

@@ -3,13 +3,14 @@
 import { useRouter } from 'next/navigation.js';
 import { startTransition, useEffect, useMemo, useState } from 'react';
 
-/** Next.js's `refresh` and `replace`, each resolving once its result is on screen. */
+/** Next.js's `refresh` and `replace`, each resolving once its result is on screen. `refreshed` is new with each refresh. */
 export function useSettlingRouter() {
-  const router = useRouter();
+  const next = useRouter();
   const [landed, setLanded] = useState<(() => void)[]>([]);
+  const [refreshed, setRefreshed] = useState<{ search: string }>();
   useEffect(() => landed.forEach((resolve) => resolve()), [landed]);
 
-  return useMemo(() => {
+  const router = useMemo(() => {
     const waiting = new Set<() => void>();
     const settling = (change: () => void) =>
       new Promise<void>((resolve) => {
@@ -25,8 +26,13 @@ export function useSettlingRouter() {
         });
       });
     return {
-      refresh: () => settling(() => router.refresh()),
-      replace: (href: string) => settling(() => router.replace(href)),
+      refresh: () =>
+        settling(() => {
+          next.refresh();
+          setRefreshed({ search: location.search });
+        }),
+      replace: (href: string) => settling(() => next.replace(href)),
     };
-  }, [router]);
+  }, [next]);
+  return { router, refreshed };
 }

@@ -2,6 +2,9 @@ import type { EventKind } from '../core/message.ts';
 
 export const DEFAULT_PATH = '/_tidings';
 
+/** What a client says it speaks, and a relay confirms with `hello`. Without it, both keep to version 1. */
+export const PROTOCOL = 2;
+
 /** The most subscriptions in one `follow` message. */
 export const FOLLOW_BATCH = 100;
 
@@ -42,7 +45,23 @@ export type EventList = (WireEvent | ShortEvent)[];
  * Starts a subscription, or replaces the one with the same id. `since` is the last position seen.
  * `tab` is a secret that the tab made up, from which the relay derives the tab's channel.
  */
-export type FollowRequest = { id: number; since?: number } & ({ ticket: string } | { tab: string });
+export type FollowRequest = { id: number; since?: number } & ({ ticket: string } | { tab: string }) &
+  FollowExtras;
+
+export interface FollowExtras {
+  /** A subscription to the same channel that was `held`, whose missed events this one takes over. */
+  resume?: { ticket: string; since: number };
+  /** Asks for the `cause` of `stale`, which only a ticket from a development server allows. */
+  explain?: boolean;
+}
+
+/** A ticket's data has changed in a way that no event tells of. Load it again. */
+export interface Stale {
+  position: number;
+  /** The ticket's record has been deleted. */
+  deleted?: true;
+  cause?: string;
+}
 
 export type RefusalReason = 'invalid' | 'expired' | 'revoked' | 'too-old' | 'too-far-behind' | 'limit';
 
@@ -56,9 +75,16 @@ export interface ClientMessages {
   leave(ids: number[]): void;
   /** Answered by `synced` once everything committed before it has been sent. */
   sync(id: number): void;
+  /** Asks for a turn to render. Answered by `go`. */
+  turn(id: number): void;
+  /** That turn is over. */
+  done(id: number): void;
 }
 
 export interface RelayMessages {
+  hello(protocol: number): void;
+  /** The next `count` messages belong together, and must reach the screen together. */
+  batch(count: number): void;
   /** The subscription is live from `position`; `missed` holds the events up to there. */
   joined(id: number, channel: string, position: number, missed: EventList): void;
   /** The subscription is over, or never began. */
@@ -67,6 +93,10 @@ export interface RelayMessages {
   /** Each identity is devalue text. */
   presence(channel: string, identities: string[]): void;
   synced(id: number): void;
+  stale(id: number, stale: Stale): void;
+  /** The subscription gets no more events, since its viewer's access may have changed. A `stale` follows. */
+  held(id: number): void;
+  go(id: number): void;
   /** Whether the relay can read the log. A new connection may assume that it can. */
   state(ready: boolean): void;
   /** Why the relay is about to close the connection. */

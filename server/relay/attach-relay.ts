@@ -6,11 +6,10 @@ import type { PubSub } from '../../lib/pubsub/pubsub.ts';
 import { DEFAULT_PATH } from '../../lib/wire/protocol.ts';
 import { type Adapter, joinCluster } from './cluster.ts';
 import { serveEndpoint } from './endpoints.ts';
-import { Hub } from './hub.ts';
-import { RELAY_LIMITS, type RelayLimits } from './limits.ts';
-import { newCounters, renderMetrics } from './metrics.ts';
+import { Switchboard } from '../../lib/relay/switchboard.ts';
+import { RELAY_LIMITS, type RelayLimits } from '../../lib/relay/limits.ts';
 import { allowedOrigins, isAllowed } from './origins.ts';
-import { Sockets } from './sockets.ts';
+import { serveSockets } from './sockets.ts';
 
 export interface RelayOptions {
   /** Default `/_tidings`. */
@@ -29,8 +28,6 @@ export interface Relay {
   close(): Promise<void>;
 }
 
-const EXPIRY_SWEEP_MS = 1000;
-
 /** Serves the instance's log to browsers from this server. Add the server's own request listener first. */
 export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: RelayOptions = {}): Relay {
   const { feed } = insidesOf(pubsub);
@@ -38,16 +35,12 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
   const limits = resolveLimits(RELAY_LIMITS, options.limits);
   const origins = allowedOrigins(options.origins);
   const metricsToken = options.metricsToken ?? process.env.TIDINGS_METRICS_TOKEN?.trim();
-  const counters = newCounters();
   let closing: Promise<void> | undefined;
   const close = () => (closing ??= shutDown());
   const detach = feed.attach({ moved, close });
 
-  const unready = () => {
-    if (closing) return 'draining';
-    if (!feed.healthy()) return 'the database cannot be reached';
-    return hub.tail.position === undefined ? 'starting' : undefined;
-  };
+  const switchboard = new Switchboard(feed, limits);
+  const { hub, counters } = switchboard;
 
   async function admit(request: IncomingMessage): Promise<void> {
     if (!isAllowed(request, origins)) {
@@ -59,8 +52,7 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
       feed.diagnostics.report('A page from another origin was refused', advice);
       throw new Error('This origin may not connect.');
     }
-    if (!feed.key()) await feed.sequence().catch(() => Promise.reject(new Error('The relay is not ready.')));
-    if (closing) throw new Error('The relay is draining.');
+    await switchboard.untilOpen();
   }
 
   const io = new Server(httpServer, {
@@ -81,31 +73,24 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
   });
   // Node.js leaves an upgrading socket with no error listener, so a reset would end the process.
   httpServer.prependListener('upgrade', (_, socket) => socket.on('error', () => socket.destroy()));
-  const hub = new Hub(feed, limits, counters);
-  const sockets = new Sockets(io, hub, limits);
-  const stopListening = feed.onHealth((healthy) => sockets.setReady(healthy));
-  sockets.setReady(feed.healthy());
-  const sweep = setInterval(() => hub.expire(), EXPIRY_SWEEP_MS).unref();
+  const closeSockets = serveSockets(io, switchboard, limits);
   let leaveCluster = joinCluster(io, feed, hub.presence, options.adapter);
 
-  const metrics = () =>
-    renderMetrics(feed, counters, {
-      connections: sockets.count,
-      channels: hub.registry.channels.size,
-      position: hub.tail.position,
-    });
+  const endpoints = {
+    path,
+    metricsToken,
+    unready: () => switchboard.unready(),
+    metrics: () => switchboard.metrics(),
+  };
   const [next] = httpServer.listeners('request') as RequestListener[];
   httpServer.removeAllListeners('request').on('request', (request, response) => {
-    if (!serveEndpoint(request, response, { path, metricsToken, unready, metrics })) next!(request, response);
+    if (!serveEndpoint(request, response, endpoints)) next!(request, response);
   });
 
   async function shutDown(): Promise<void> {
     detach();
-    clearInterval(sweep);
-    stopListening();
-    sockets.close();
-    hub.presence.close();
-    await Promise.all([hub.tail.stop(), leaveCluster()]);
+    closeSockets();
+    await Promise.all([switchboard.close(), leaveCluster()]);
   }
 
   function moved(): void {

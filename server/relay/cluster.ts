@@ -4,7 +4,7 @@ import type pg from 'pg';
 import type { Server, ServerOptions } from 'socket.io';
 import { resilientPool } from '../../lib/database/pool.ts';
 import type { RelayFeed } from '../../lib/follow/relay-feed.ts';
-import type { Presence, PresenceReport } from './presence.ts';
+import type { Presence, PresenceReport } from '../../lib/relay/presence.ts';
 
 export type Adapter = ServerOptions['adapter'];
 

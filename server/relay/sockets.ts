@@ -1,74 +1,78 @@
-import type { Server } from 'socket.io';
-import type { Hub } from './hub.ts';
-import type { RelayLimits } from './limits.ts';
-import { packet } from './packets.ts';
-import { type Connection, oversized, Peer, type PeerHost } from './peer.ts';
-import { parseRequest } from './requests.ts';
+import type { Server, Socket } from 'socket.io';
+import * as ws from 'ws';
+import type { RelayLimits } from '../../lib/relay/limits.ts';
+import type { Packet } from '../../lib/relay/packets.ts';
+import { type Link, oversized, type Peer } from '../../lib/relay/peer.ts';
+import type { Switchboard } from '../../lib/relay/switchboard.ts';
+import type { Refusal } from '../../lib/wire/protocol.ts';
 
-/** The relay's connections: each gets a peer, and only its checked messages reach the hub. */
-export class Sockets {
-  #peers = new Map<Connection, Peer>();
-  #ready = true;
+type Connection = Socket['conn'];
 
-  constructor(
-    private readonly io: Server,
-    hub: Hub,
-    limits: RelayLimits,
-  ) {
-    const host: PeerHost = {
-      limits,
-      drained: () => hub.tail.wake(),
-      dropped: (refusal) => hub.noteRefusal(refusal),
-    };
-    const peers = this.#peers;
-    // Engine.IO calls these on the connection, so all connections can share them.
-    function inspect(this: Connection, message: unknown) {
-      peers.get(this)?.inspect(message);
-    }
-    function forget(this: Connection, _reason: string, error?: Error) {
-      // A message far over the limit is not read at all, so the WebSocket closes with no `dropped`.
-      if (/Max payload size/.test(error?.message ?? '')) hub.noteRefusal(oversized(limits));
-      const peer = peers.get(this)!;
-      peer.closed = true;
-      peers.delete(this);
-      hub.forget(peer);
-    }
+// `ws` exports this, and its type package leaves it out.
+const { Sender } = ws as unknown as { Sender: { frame(data: Buffer, options: object): Buffer[] } };
 
-    io.engine.on('connection', (connection: Connection) => {
-      peers.set(connection, new Peer(connection, host));
-      // Ahead of Socket.IO's own listener, so that a flood is cut off before it is answered.
-      connection.prependListener('data', inspect).on('close', forget);
-    });
-    io.on('connection', (socket) => {
-      const peer = peers.get(socket.conn);
-      if (!peer) return;
-      if (!this.#ready) peer.send(packet('state', false));
-      socket.on('disconnect', () => peer.close());
-      socket.onAny((name: unknown, value: unknown) => {
-        if (peer.closed) return;
-        const request = parseRequest(name, value);
-        if (request) hub.handle(peer, request);
-        else
-          peer.drop(
-            'invalid',
-            'The message is not a well-formed follow, leave or sync. Browsers cannot publish.',
-          );
-      });
-    });
-  }
+/** How long a dropped socket has to read why. */
+const FAREWELL_MS = 1000;
 
-  get count(): number {
-    return this.#peers.size;
-  }
+const NOT_AN_EVENT: Refusal = {
+  reason: 'invalid',
+  detail: 'The relay takes only text events, on the main namespace and without acknowledgement.',
+};
 
-  /** Tells every page whether the log can be read. */
-  setReady(ready: boolean): void {
-    this.#ready = ready;
-    const state = packet('state', ready);
-    for (const socket of this.io.sockets.sockets.values()) this.#peers.get(socket.conn)?.send(state);
+/** `2` is Socket.IO's EVENT, and `4` is Engine.IO's MESSAGE. Engine.IO sends the frame over a WebSocket, and `text` over long polling. */
+function frame(packet: Packet) {
+  const text = `2${packet.text}`;
+  const bytes = Buffer.concat(Sender.frame(Buffer.from(`4${text}`), { fin: true, opcode: 1 }));
+  return { text, options: { compress: false, wsPreEncodedFrame: [bytes] } };
+}
+
+class SocketLink implements Link {
+  constructor(private readonly connection: Connection) {}
+
+  write(packet: Packet, sent?: () => void): void {
+    const { text, options } = (packet.framed ??= frame(packet)) as ReturnType<typeof frame>;
+    this.connection.write(text, options, sent);
   }
 
   close(): void {
-    for (const peer of this.#peers.values()) peer.close();
+    const { connection } = this;
+    connection.close();
+    // A polite close waits for the other side to read, and keeps its buffers until then.
+    setTimeout(() => {
+      connection.close(true);
+      (connection.transport as unknown as { socket?: { terminate(): void } }).socket?.terminate();
+    }, FAREWELL_MS).unref();
   }
+}
+
+/** Connects Socket.IO's connections to the switchboard. Gives the function that closes them all. */
+export function serveSockets(io: Server, switchboard: Switchboard, limits: RelayLimits): () => void {
+  const peers = new Map<Connection, Peer>();
+  // Engine.IO calls these on the connection, so all connections can share them.
+  function inspect(this: Connection, message: unknown) {
+    const peer = peers.get(this);
+    if (typeof message !== 'string' || !/^(0$|0\{|1$|2\[)/.test(message)) peer?.drop(NOT_AN_EVENT);
+    else peer?.count(Buffer.byteLength(message));
+  }
+  function forget(this: Connection, _reason: string, error?: Error) {
+    // A message far over the limit is not read at all, so the WebSocket closes with no `dropped`.
+    if (/Max payload size/.test(error?.message ?? ''))
+      switchboard.hub.delivery.noteRefusal(oversized(limits));
+    switchboard.forget(peers.get(this)!);
+    peers.delete(this);
+  }
+
+  io.engine.on('connection', (connection: Connection) => {
+    peers.set(connection, switchboard.newPeer(new SocketLink(connection)));
+    // Ahead of Socket.IO's own listener, so that a flood is cut off before it is answered.
+    connection.prependListener('data', inspect).on('close', forget);
+  });
+  io.on('connection', (socket) => {
+    const peer = peers.get(socket.conn);
+    if (!peer) return;
+    switchboard.greet(peer, socket.handshake.auth.protocol);
+    socket.on('disconnect', () => peer.close());
+    socket.onAny((name: unknown, value: unknown) => switchboard.receive(peer, name, value));
+  });
+  return () => peers.forEach((peer) => peer.close());
 }

@@ -12,8 +12,6 @@ export function NewComments({ channel }: { channel: LiveChannel }) {
   const [comments, setComments] = useState<CommentView[]>([]);
   useChannel<CommentView>(channel, {
     created: (comment) => setComments((shown) => [comment, ...shown].slice(0, pageSize)),
-    credited: (comment) =>
-      setComments((shown) => shown.map((one) => (one.id === comment.id ? comment : one))),
     deleted: ({ id }) => setComments((shown) => shown.filter((one) => one.id !== id)),
   });
   if (comments.length === 0) return null;

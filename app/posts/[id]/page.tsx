@@ -1,9 +1,10 @@
 import { getViewer } from '@/app/account/viewer';
 import { liveComments } from '@/app/comments/queries';
+import { pubsub } from '@/app/pubsub';
 import { parseCursor } from '@/components/paging/paging';
 import { Comments } from '@/app/comments/components/comments';
 import { Article } from '../components/article';
-import { findPost, livePost } from '../queries';
+import { findPost, livePost, nameOf, peopleOn } from '../queries';
 
 interface Props {
   params: Promise<{ id: string }>;
@@ -15,7 +16,7 @@ export async function generateMetadata({ params }: Props) {
   return { title: post?.title ?? 'Not found' };
 }
 
-export default async function PostPage({ params, searchParams }: Props) {
+async function PostPage({ params, searchParams }: Props) {
   const { id } = await params;
   const cursor = parseCursor((await searchParams).after);
   // The post loads last, so that its check of access comes after both tickets' positions.
@@ -23,8 +24,13 @@ export default async function PostPage({ params, searchParams }: Props) {
   const post = await livePost(id);
   return (
     <div className="mx-auto max-w-3xl">
-      <Article post={post} />
+      <Article post={post} author={await nameOf(post.authorId)} />
       <Comments post={post} list={comments} cursor={cursor} />
     </div>
   );
 }
+
+// The post and its comments are live records. The names beside them come from a join, which a render keeps right.
+export default pubsub.livePage(PostPage, async ({ params }) => ({
+  users: { id: await peopleOn((await params).id) },
+}));

@@ -14,6 +14,7 @@ export default async function ArchivePage({ searchParams }: { searchParams: Prom
     <PostsPage title="My archive">
       <PostList
         list={await liveByAuthor(viewer.id, 'archived', cursor)}
+        author={viewer.name}
         cursor={cursor}
         manage="archived"
         empty={

@@ -4,6 +4,7 @@ import { changePosts } from '../status-actions';
 import { Confirm } from '@/components/forms/confirm';
 import { useFormAction } from '@/components/forms/use-form-action';
 import { Button } from '@/components/ui/button';
+import { counted } from '@/components/ui/counted';
 import { Notice } from '@/components/ui/notice';
 
 const done = { draft: 'moved to drafts', published: 'published', archived: 'archived', deleted: 'deleted' };
@@ -42,10 +43,7 @@ export function BulkForm({
         </div>
       </div>
       <Notice tone="danger">{form.errorBeside()}</Notice>
-      <Notice tone="success">
-        {changed &&
-          `${changed.count.toLocaleString('en')} ${changed.count === 1 ? 'post' : 'posts'} ${done[changed.to]}.`}
-      </Notice>
+      <Notice tone="success">{changed && `${counted(changed.count, 'post')} ${done[changed.to]}.`}</Notice>
       {children}
     </form>
   );

@@ -1,5 +1,7 @@
+import { MessageSquare } from 'lucide-react';
 import Link from 'next/link';
-import { memo } from 'react';
+import { memo, type ReactNode } from 'react';
+import { counted } from '@/components/ui/counted';
 import type { PostView } from '../resource';
 import { Byline } from './byline';
 
@@ -11,7 +13,27 @@ const excerpt = (body: string) =>
     .replace(/!?\[([^\]]*)\]\([^)]*\)/g, '$1')
     .replace(/^(```|\|).*$|^[#>]+ |[*`]|\b_|_\b/gm, '');
 
-export const PostRow = memo(function PostRow({ post, selectable }: { post: PostView; selectable: boolean }) {
+export type PostSummary = Pick<PostView, 'id' | 'title' | 'body' | 'status' | 'authorId' | 'listedAt'>;
+
+interface Props {
+  post: PostSummary;
+  author?: string | null;
+  comments?: number;
+  selectable?: boolean;
+}
+
+export function PostRows({ children }: { children: ReactNode }) {
+  return (
+    <ul
+      aria-label="Posts"
+      className="divide-y divide-line overflow-hidden rounded-xl border border-line bg-surface"
+    >
+      {children}
+    </ul>
+  );
+}
+
+export const PostRow = memo(function PostRow({ post, author, comments = 0, selectable }: Props) {
   return (
     <li className="flex gap-4 p-5 has-checked:bg-accent-soft">
       {selectable && (
@@ -34,7 +56,14 @@ export const PostRow = memo(function PostRow({ post, selectable }: { post: PostV
             {excerpt(post.body)}
           </p>
         )}
-        <Byline post={post} />
+        <Byline post={post} author={author}>
+          {comments > 0 && (
+            <span className="ms-auto flex items-center gap-1.5">
+              <MessageSquare aria-hidden className="size-4" />
+              {counted(comments, 'comment')}
+            </span>
+          )}
+        </Byline>
       </div>
     </li>
   );

@@ -14,6 +14,7 @@ export default async function DraftsPage({ searchParams }: { searchParams: Promi
     <PostsPage title="My drafts">
       <PostList
         list={await liveByAuthor(viewer.id, 'draft', cursor)}
+        author={viewer.name}
         cursor={cursor}
         manage="draft"
         empty={<EmptyState title="No drafts">Only you can see a draft, until you publish it.</EmptyState>}

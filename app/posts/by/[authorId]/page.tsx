@@ -1,15 +1,11 @@
-import { eq } from 'drizzle-orm';
 import { notFound } from 'next/navigation';
-import { users } from '@/app/account/schema';
 import { getViewer } from '@/app/account/viewer';
-import { db } from '@/app/db';
+import { pubsub } from '@/app/pubsub';
 import { parseCursor } from '@/components/paging/paging';
-import { isId } from '@/app/forms/inputs';
-import { AuthorName } from '../../components/author-name';
 import { PostList } from '../../components/post-list';
 import { PostsPage } from '../../components/posts-page';
 import { EmptyState } from '@/components/ui/empty-state';
-import { liveByAuthor } from '../../queries';
+import { liveByAuthor, nameOf } from '../../queries';
 
 export const metadata = { title: 'Posts by author' };
 
@@ -18,13 +14,13 @@ interface Props {
   searchParams: Promise<{ after?: unknown }>;
 }
 
-export default async function AuthorPage({ params, searchParams }: Props) {
-  const { authorId } = await params;
-  const [author] = isId(authorId) ? await db.select().from(users).where(eq(users.id, authorId)) : [];
+async function AuthorPage({ params, searchParams }: Props) {
+  const authorId = (await params).authorId.toLowerCase();
+  const author = await nameOf(authorId);
   if (!author) notFound();
   const cursor = parseCursor((await searchParams).after);
-  const list = await liveByAuthor(author.id, 'published', cursor);
-  const own = (await getViewer())?.id === author.id;
+  const list = await liveByAuthor(authorId, 'published', cursor);
+  const own = (await getViewer())?.id === authorId;
   return (
     <PostsPage
       title={
@@ -32,13 +28,14 @@ export default async function AuthorPage({ params, searchParams }: Props) {
           'My posts'
         ) : (
           <>
-            Posts by <AuthorName list={list} cursor={cursor} name={author.name} />
+            Posts by <bdi>{author}</bdi>
           </>
         )
       }
     >
       <PostList
         list={list}
+        author={author}
         cursor={cursor}
         manage={own ? 'published' : undefined}
         empty={
@@ -48,3 +45,7 @@ export default async function AuthorPage({ params, searchParams }: Props) {
     </PostsPage>
   );
 }
+
+export default pubsub.livePage(AuthorPage, async ({ params }) => ({
+  users: { id: (await params).authorId },
+}));

@@ -3,19 +3,20 @@
 import { useRouter } from 'next/navigation';
 import { useEffect } from 'react';
 import { PubSubInspector, PubSubProvider, usePubSubStatus } from 'tidings/react';
+import { Invoice } from './invoice';
 import { Item, step } from './item';
 
 function Handles() {
   const router = useRouter();
-  const { tabId } = usePubSubStatus();
-  useEffect(() => void Object.assign(window, { router, tabId }));
+  const { tabId, outdated } = usePubSubStatus();
+  useEffect(() => void Object.assign(window, { router, tabId, outdated }));
   return <input aria-label="Unsaved text" />;
 }
 
 export function Shell({ children }) {
   return (
     <PubSubProvider
-      resources={[Item]}
+      resources={[Item, Invoice]}
       onMessage={step('provider')}
       onFlash={({ level, text }) => (window.calls ??= []).push(`flash ${level} ${text}`)}
       {...globalThis.providerProps}

@@ -1,4 +1,6 @@
 import { tab } from 'tidings';
+import { sql } from '../billing';
+import { writeAndTell } from '../billing-actions';
 import { pubsub, remove, save } from '../store';
 
 const calls = {
@@ -6,12 +8,13 @@ const calls = {
   remove,
   say: (channel, text) => pubsub.broadcast(channel, 'said', { data: { text } }),
   sayToTab: (id, text) => pubsub.broadcast(tab(id), 'said', { data: { text } }),
+  sql,
+  writeAndTell,
   flash: pubsub.flash,
   revoke: pubsub.revoke,
 };
 
 export async function POST(request) {
   const [name, ...args] = await request.json();
-  await calls[name](...args);
-  return Response.json(true);
+  return Response.json((await calls[name](...args)) ?? null);
 }

@@ -1,0 +1,42 @@
+import type { Issuer } from '../access/issuer.ts';
+import type { Ticket } from '../core/live.ts';
+import type { Log } from '../log/entry.ts';
+import { positionAgo } from '../log/read.ts';
+import { type Dependencies, pageDependencies } from '../tables/dependencies.ts';
+import type { TableWatcher } from '../tables/watcher.ts';
+import { addGuards, renderHook } from './render-hook.ts';
+
+export type DependenciesOf<Props> =
+  Dependencies | ((props: Props) => Dependencies | undefined | Promise<Dependencies | undefined>);
+
+/** What a live page's ticket is made from. */
+export interface PageSources {
+  log: Log;
+  issuer: Issuer;
+  tables: TableWatcher;
+}
+
+/**
+ * A layout or `generateMetadata` starts beside the page, and may already have run a query that React's `cache`
+ * will hand to it. So the page counts as holding only what was logged before its request began.
+ */
+async function positionOfRequest(log: Log, head: number): Promise<number> {
+  const began = renderHook()?.request()?.requestStartTime;
+  return began ? positionAgo(log, head, performance.timeOrigin + performance.now() - began) : head;
+}
+
+/** Call this before the page reads anything. Whatever it then misses makes the ticket stale. */
+export async function pageTicket(
+  { log, issuer, tables }: PageSources,
+  page: string,
+  given: () => Dependencies | undefined | Promise<Dependencies | undefined>,
+): Promise<Ticket> {
+  const map = await tables.ready();
+  const position = await positionOfRequest(log, await issuer.position());
+  const depends = pageDependencies(map, await given(), `livePage(${page})`);
+  addGuards(
+    log.instance,
+    depends.map((dependency) => ({ ...dependency, guardsFrom: position })),
+  );
+  return issuer.issue({ channel: issuer.pageChannel(page, depends), position, depends, page });
+}

@@ -1,0 +1,128 @@
+import type { Diagnostics } from '../operator/diagnostics.ts';
+import { byTransaction, type Entry, reachesBrowsers } from '../log/entry.ts';
+import type { Hit } from '../tables/dependents.ts';
+import type { Body, Refusal } from '../wire/protocol.ts';
+import type { Counters } from './metrics.ts';
+import type { Outgoing } from './outgoing.ts';
+import { eventsPacket, type Packet, packet } from './packets.ts';
+import type { Peer, Subscription } from './peer.ts';
+import type { Registry } from './registry.ts';
+import { EXPIRED, REVOKED } from './requests.ts';
+import type { Staleness } from './staleness.ts';
+
+interface Parts {
+  registry: Registry;
+  staleness: Staleness;
+  outgoing: Outgoing;
+  counters: Counters;
+  diagnostics: Diagnostics;
+}
+
+function isDeletion({ body }: Entry): boolean {
+  const { e, t = e, r } = JSON.parse(body) as Body;
+  return r !== undefined && t === 'deleted';
+}
+
+/** Sends the log's entries to the subscriptions that may have them, and ends those that no longer may. */
+export class Delivery {
+  #fanOuts = 0;
+
+  constructor(private readonly parts: Parts) {}
+
+  /** Takes whole transactions. Says whether events had gathered, so that one write held several. */
+  deliver(entries: Entry[]): boolean {
+    const { registry, staleness, counters } = this.parts;
+    const pending = new Map<string, Entry[]>();
+    const lastHits = new Map<Subscription, Hit<Subscription>>();
+    let gathered = false;
+    const flush = () => {
+      for (const [channel, events] of pending) {
+        counters.deliveries += events.length * this.fanOut(channel, () => eventsPacket(channel, events));
+        gathered ||= events.length > 1;
+      }
+      pending.clear();
+    };
+
+    for (const transaction of byTransaction(entries)) {
+      const revoked = transaction.flatMap(({ audience, channel }) =>
+        audience === 'revoke' ? [...registry.revokedBy(channel)] : [],
+      );
+      // Those who lose access here still get what came before.
+      if (revoked.length > 0) flush();
+      for (const subscription of new Set(revoked)) this.evict(subscription, REVOKED);
+      for (const hit of staleness.hits(transaction)) {
+        const isGuard = hit.dependency.guardsFrom !== undefined;
+        if (!isGuard || !lastHits.has(hit.holder)) lastHits.set(hit.holder, hit);
+        if (!isGuard || hit.holder.held) continue;
+        flush();
+        this.hold(hit.holder, transaction);
+      }
+      for (const entry of transaction) {
+        if (!reachesBrowsers(entry) || !registry.channels.has(entry.channel)) continue;
+        const events = pending.get(entry.channel);
+        if (events) events.push(entry);
+        else pending.set(entry.channel, [entry]);
+      }
+    }
+    flush();
+    for (const hit of lastHits.values()) staleness.mark(hit);
+    return gathered;
+  }
+
+  /** Sends one copy to each peer that follows the channel, and gives their number. */
+  fanOut(channel: string, encode: () => Packet): number {
+    const subscriptions = this.parts.registry.channels.get(channel);
+    if (!subscriptions) return 0;
+    const [encoded, now, turn] = [encode(), Date.now(), ++this.#fanOuts];
+    let peers = 0;
+    for (const subscription of subscriptions) {
+      const { peer } = subscription;
+      if (subscription.expires <= now) this.evict(subscription, EXPIRED);
+      else if (peer.lastFanOut !== turn && !subscription.held) {
+        peer.lastFanOut = turn;
+        this.parts.outgoing.send(peer, encoded);
+        peers++;
+      }
+    }
+    return peers;
+  }
+
+  /** Stops a subscription's events until its page has rendered again, and so checked its viewer's access. */
+  hold(subscription: Subscription, transaction: Entry[] = []): void {
+    const { peer, id, channel } = subscription;
+    subscription.held = true;
+    if (peer.protocol < 2) return this.evict(subscription, REVOKED);
+    // A page's handling of its record's deletion must still run, though deleting the row is what holds it.
+    const deletions = transaction.filter(
+      (entry) => entry.channel === channel && reachesBrowsers(entry) && isDeletion(entry),
+    );
+    const isLast = () =>
+      ![...peer.slots.values()].some(({ live }) => live?.channel === channel && !live.held);
+    if (deletions.length > 0 && isLast()) this.parts.outgoing.send(peer, eventsPacket(channel, deletions));
+    this.parts.outgoing.send(peer, packet('held', id));
+  }
+
+  /** Ends a live subscription. */
+  evict(subscription: Subscription, refusal: Refusal): void {
+    const { peer, id, channel } = subscription;
+    if (peer.slots.get(id)?.live !== subscription) return;
+    this.parts.registry.evict(subscription);
+    this.#sayRefused(peer, id, refusal, channel);
+  }
+
+  /** Ends whatever a peer has under this id. */
+  refuse(peer: Peer, id: number, refusal: Refusal, channel?: string): void {
+    this.parts.registry.end(peer, id);
+    this.#sayRefused(peer, id, refusal, channel);
+  }
+
+  noteRefusal(refusal: Refusal, channel?: string): void {
+    this.parts.counters.refusals[refusal.reason]++;
+    this.parts.diagnostics.trace('refusal', () => ({ channel, ...refusal }));
+  }
+
+  #sayRefused(peer: Peer, id: number, refusal: Refusal, channel?: string): void {
+    this.noteRefusal(refusal, channel);
+    this.parts.outgoing.send(peer, packet('refused', id, refusal));
+  }
+}

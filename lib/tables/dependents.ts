@@ -1,0 +1,134 @@
+import type { Entry } from '../log/entry.ts';
+import { type Change, type Claim, EVERY_TABLE, isTableChannel, resourceChannel } from './change.ts';
+import type { Dependency } from './dependencies.ts';
+
+/** Something that follows a channel, and whose data depends on tables. */
+export interface Dependent {
+  channel: string;
+  depends?: readonly Dependency[];
+}
+
+/** A change that concerns a dependent. */
+export interface Hit<Holder> {
+  holder: Holder;
+  dependency: Dependency;
+  entry: Entry;
+  change: Change;
+}
+
+type Item<Holder> = Pick<Hit<Holder>, 'holder' | 'dependency'>;
+
+/** The dependencies on one table: those on all its rows, and the rest by a value of their first column. */
+interface Shelf<Holder> {
+  all: Set<Item<Holder>>;
+  wide: Set<Item<Holder>>;
+  byColumn: Map<string, Map<string, Set<Item<Holder>>>>;
+}
+
+function getOrAdd<Key, Value>(map: Map<Key, Value>, key: Key, make: () => Value): Value {
+  if (!map.has(key)) map.set(key, make());
+  return map.get(key)!;
+}
+
+/** A column that the change does not have, as after a rename, may hold anything. */
+const isWithin = ({ where = {} }: Dependency, columns: string[], row: string[]) =>
+  Object.entries(where).every(
+    ([column, texts]) => !columns.includes(column) || texts.includes(row[columns.indexOf(column)]!),
+  );
+
+/** One transaction's claims, by their channel and key. */
+function claimsIn(transaction: readonly Entry[]) {
+  const claims = new Map<string, { position: number; told?: string[] }[]>();
+  for (const { audience, channel, position, body } of transaction) {
+    if (audience !== 'claim') continue;
+    for (const [key, told] of JSON.parse(body) as Claim[])
+      getOrAdd(claims, JSON.stringify([channel, key]), () => []).push({ position, told });
+  }
+  return claims;
+}
+
+/** Finds whom a change concerns, in a time that grows with their number and not with everyone's. */
+export class Dependents<Holder extends Dependent> {
+  #shelves = new Map<string, Shelf<Holder>>();
+  #items = new Map<Holder, Item<Holder>[]>();
+
+  get channels(): string[] {
+    return [...this.#shelves.keys()];
+  }
+
+  add(holder: Holder): void {
+    if (!holder.depends) return;
+    const items = holder.depends.map((dependency) => ({ holder, dependency }));
+    this.#items.set(holder, items);
+    for (const item of items) {
+      const { channel, where = {} } = item.dependency;
+      const shelf = getOrAdd(
+        this.#shelves,
+        channel,
+        () => ({ all: new Set(), wide: new Set(), byColumn: new Map() }) as Shelf<Holder>,
+      );
+      const [first] = Object.entries(where);
+      shelf.all.add(item);
+      if (!first) shelf.wide.add(item);
+      const byText = first && getOrAdd(shelf.byColumn, first[0], () => new Map<string, Set<Item<Holder>>>());
+      for (const text of first?.[1] ?? []) getOrAdd(byText!, text, () => new Set<Item<Holder>>()).add(item);
+    }
+  }
+
+  delete(holder: Holder): void {
+    for (const item of this.#items.get(holder) ?? []) {
+      const { channel, where = {} } = item.dependency;
+      const { all, wide, byColumn } = this.#shelves.get(channel)!;
+      const [column = '', texts = []] = Object.entries(where)[0] ?? [];
+      const byText = byColumn.get(column);
+      for (const text of texts)
+        if (byText?.get(text)?.delete(item) && byText.get(text)!.size === 0) byText.delete(text);
+      wide.delete(item);
+      if (all.delete(item) && all.size === 0) this.#shelves.delete(channel);
+    }
+    this.#items.delete(holder);
+  }
+
+  /** The hits of one transaction's entries, in order. */
+  *hits(transaction: readonly Entry[]): Iterable<Hit<Holder>> {
+    let claims: ReturnType<typeof claimsIn> | undefined;
+    for (const entry of transaction) {
+      if (entry.audience !== 'table') continue;
+      const names = isTableChannel(entry.channel) ? [entry.channel, EVERY_TABLE] : [entry.channel];
+      const shelves = names.flatMap((name) => this.#shelves.get(name) ?? []);
+      if (shelves.length === 0) continue;
+      const change = JSON.parse(entry.body) as Change;
+      const { c: columns = [], r: rows, told } = change;
+
+      const isClaimed = ({ holder, dependency: { claimedBy } }: Item<Holder>, row: string[]) => {
+        if (!claimedBy) return false;
+        claims ??= claimsIn(transaction);
+        const key = claimedBy.key.map((column) => row[columns.indexOf(column)]);
+        return claims
+          .get(JSON.stringify([resourceChannel(claimedBy.resource), key]))
+          ?.some(
+            (claim) => claim.position > entry.position && (claim.told?.includes(holder.channel) ?? true),
+          );
+      };
+      for (const item of new Set(shelves.flatMap((shelf) => candidates(shelf, change)))) {
+        if (told?.includes(item.holder.channel)) continue;
+        if (!rows || rows.some((row) => isWithin(item.dependency, columns, row) && !isClaimed(item, row)))
+          yield { ...item, entry, change };
+      }
+    }
+  }
+}
+
+function candidates<Holder>(
+  { all, wide, byColumn }: Shelf<Holder>,
+  { c: columns = [], r: rows }: Change,
+): Item<Holder>[] {
+  if (!rows) return [...all];
+  const found = [...wide];
+  for (const [column, byText] of byColumn) {
+    const at = columns.indexOf(column);
+    const texts = at < 0 ? byText.keys() : new Set(rows.map((row) => row[at]!));
+    for (const text of texts) for (const item of byText.get(text) ?? []) found.push(item);
+  }
+  return found;
+}

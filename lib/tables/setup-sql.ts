@@ -1,0 +1,26 @@
+import pg from 'pg';
+import { MIGRATE } from '../log/migrate.ts';
+import { dollarQuoted, planRepairs } from './repairs.ts';
+import type { Survey } from './survey.ts';
+
+/** The whole set-up as a script that is safe to repeat. `role` is the app's, where someone else will run it. */
+export function setupSql(instance: string, { tables, catalog }: Survey, role?: string): string {
+  // A function stays where it is, since its triggers are tied to that one.
+  const functions = catalog.functions.map((routine) => ({ ...routine, heading: '' }));
+  const repairs = planRepairs(instance, tables, { ...catalog, functions, triggers: [], sequences: [] });
+  const grantee = role && pg.escapeIdentifier(role);
+  const statements = [
+    MIGRATE,
+    ...repairs
+      .filter(({ channel }) => channel)
+      .map((repair) => `do ${dollarQuoted(` begin\n${repair.statements.join('\n')}\nend `)}`),
+    ...(grantee
+      ? [
+          `grant usage on schema tidings to ${grantee}`,
+          `grant select, insert, update, delete on all tables in schema tidings to ${grantee}`,
+          `grant usage, select, update on all sequences in schema tidings to ${grantee}`,
+        ]
+      : []),
+  ];
+  return `${statements.join(';\n\n')};\n`;
+}

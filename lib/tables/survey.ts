@@ -1,0 +1,87 @@
+import type { Query } from '../database/query.ts';
+import { type Catalog, readCatalog, type Relation } from './catalog.ts';
+import { tableChannel } from './change.ts';
+import { namesOf } from './names.ts';
+import { findByName, fullName, parseTableName, spellingsOf } from './table-name.ts';
+import { kindOfType, type ValueKind } from './values.ts';
+import type { Wanted } from './wanted.ts';
+
+/** What is wanted, with the search path of the process that wants it. */
+export type Request = Wanted & { path: string[] };
+
+export interface WatchedTable extends Pick<Relation, 'schema' | 'name' | 'family' | 'shape'> {
+  channel: string;
+  /** The columns that pages may narrow by. One with no kind is allowed, and narrows nothing. */
+  columns: Map<string, ValueKind | undefined>;
+}
+
+export interface Survey {
+  catalog: Catalog;
+  tables: WatchedTable[];
+  /** Tables and columns that are not there, or not yet. */
+  missing: { request: Request; what: string }[];
+  /** Why a relation cannot be watched. */
+  refused: { request: Request; why: string }[];
+}
+
+const isTable = ({ kind }: Relation) => kind === 'r' || kind === 'p';
+
+function refusalOf(relation: Relation): string {
+  const sort = { v: 'a view', m: 'a materialized view' }[relation.kind] ?? 'a foreign table';
+  const advice =
+    relation.kind === 'v'
+      ? `Name what it reads in its place: ${relation.reads.join(', ')}.`
+      : 'Leave it out.';
+  return `\`tables\` names ${fullName(relation)}, which is ${sort}, so no trigger can see it change. ${advice}`;
+}
+
+/** Finds what the requests name. A table that several name is watched once, with the columns of all. */
+export async function surveyTables(
+  query: Query,
+  instance: string,
+  requests: readonly Request[],
+): Promise<Survey> {
+  const catalog = await readCatalog(query, {
+    names: requests.flatMap(({ name }) => (name ? parseTableName(name).table : [])),
+    schemas: requests.flatMap(({ name, path }) => (name ? [] : path)),
+    ours: namesOf(instance).pattern,
+  });
+  const named = new Map<Relation, Set<string>>();
+  const survey: Survey = { catalog, tables: [], missing: [], refused: [] };
+
+  for (const request of requests) {
+    const { name, columns, path } = request;
+    if (!name) {
+      const all = catalog.relations.filter(
+        (each) => isTable(each) && !each.secondary && path.includes(each.schema),
+      );
+      for (const relation of all) named.set(relation, named.get(relation) ?? new Set());
+      continue;
+    }
+    const relation = findByName(catalog.relations, parseTableName(name), path);
+    if (!relation) survey.missing.push({ request, what: `The table ${name}` });
+    else if (!isTable(relation)) survey.refused.push({ request, why: refusalOf(relation) });
+    else {
+      const extra = named.get(relation) ?? new Set();
+      named.set(relation, extra);
+      for (const column of columns) {
+        const found = spellingsOf(column).find((spelling) =>
+          relation.columns.some((each) => each.name === spelling),
+        );
+        if (found) extra.add(found);
+        else survey.missing.push({ request, what: `The column ${column} of ${name}` });
+      }
+    }
+  }
+
+  survey.tables = [...named].map(([relation, extra]) => ({
+    ...relation,
+    channel: tableChannel(fullName(relation)),
+    columns: new Map(
+      relation.columns
+        .filter(({ name, key }) => key || extra.has(name))
+        .map(({ name, type }) => [name, kindOfType(type)]),
+    ),
+  }));
+  return survey;
+}

@@ -1,0 +1,32 @@
+'use server';
+
+import { openDatabase } from 'tidings/server';
+import { INVOICE, pubsub, sql } from './billing';
+import { Invoice } from './invoice';
+
+export async function addQuietly(customer) {
+  await sql('insert into invoices (customer_id, amount) values ($1, 5)', customer);
+}
+
+/** Runs each statement, and broadcasts the invoices that it gives, all in one transaction. */
+export async function writeAndTell(...steps) {
+  const tx = await openDatabase().connect();
+  try {
+    await tx.query('begin');
+    const { rows: previous } = await tx.query(`select ${INVOICE} from invoices`);
+    let rows;
+    for (const [event, statement] of steps) {
+      ({ rows } = await tx.query(`${statement} returning ${INVOICE}`));
+      const before =
+        event === 'updated' ? rows.map(({ id }) => previous.find((row) => row.id === id)) : undefined;
+      await pubsub.broadcast(Invoice(rows), event, { tx, previous: before });
+    }
+    await tx.query('commit');
+    return rows[0];
+  } catch (error) {
+    await tx.query('rollback');
+    throw error;
+  } finally {
+    tx.release();
+  }
+}

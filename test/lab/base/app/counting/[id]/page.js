@@ -1,0 +1,9 @@
+import { pubsub, sql } from '../../billing';
+
+export default pubsub.livePage(async function CountsItsViews({ params }) {
+  const [{ name }] = await sql(
+    `update customers set name = name || '+' where id = $1 returning name`,
+    (await params).id,
+  );
+  return <h1>{name}</h1>;
+});
