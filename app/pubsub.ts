@@ -1,3 +1,7 @@
 import { createPubSub } from 'tidings/server';
+import { activeSessions, currentSession } from './account/sessions';
 
-export const pubsub = createPubSub({ tables: { posts: ['status'], comments: true, users: true } });
+export const pubsub = createPubSub({
+  tables: { posts: ['status'], comments: true, users: true },
+  session: { current: currentSession, active: activeSessions },
+});

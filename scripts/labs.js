@@ -4,7 +4,7 @@ import { root, run } from './programs.js';
 import { buildLibrary, ensure, LIBRARY } from './setup.js';
 
 /** The small apps of the browser tests: each is test/lab/base, with these folders of test/lab laid over it. */
-const LABS = { base: ['static'], 'cache-components': ['cache-components'] };
+const LABS = { base: ['static'], 'cache-components': ['cache-components'], strict: ['strict'] };
 
 /** Builds a lab unless it is up to date, and gives its folder. It is inside the project, to find its packages. */
 export function builtLab(name) {

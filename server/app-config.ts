@@ -1,21 +1,13 @@
 import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import { createJiti } from 'jiti';
+import { resolve } from 'node:path';
 import { allInstances, createPubSub, insidesOf } from '../lib/pubsub/create-pubsub.ts';
 import type { Insides } from '../lib/pubsub/assemble.ts';
 import { messageOf } from '../lib/operator/diagnostics.ts';
+import { findConfig } from './find-config.ts';
 
-const FOLDERS = ['app', 'src/app', 'lib', 'src/lib', '.', 'src'];
-const ENDINGS = ['ts', 'js', 'mts', 'mjs', 'tsx', 'jsx'];
-
-/** The file that calls `createPubSub`, if it is in one of the usual places. */
-export const findConfig = (root: string) =>
-  FOLDERS.flatMap((folder) => ENDINGS.map((ending) => join(folder, `pubsub.${ending}`))).find((file) =>
-    existsSync(join(root, file)),
-  );
-
-async function load(file: string): Promise<void> {
+export async function loadConfig(file: string): Promise<void> {
   const paths = ['tsconfig.json', 'jsconfig.json'].map((name) => resolve(name)).find(existsSync);
+  const { createJiti } = await import('jiti');
   const jiti = createJiti(resolve('package.json'), {
     tsconfigPaths: paths ?? false,
     jsx: { runtime: 'automatic' },
@@ -39,7 +31,7 @@ export async function appInstance({
 }): Promise<Insides & { file?: string }> {
   const file = config ?? findConfig(process.cwd());
   if (config && !existsSync(config)) throw new Error(`There is no file ${config}.`);
-  if (file) await load(file);
+  if (file) await loadConfig(file);
   const [only, ...others] = allInstances();
   const pubsub = name === undefined && only && others.length === 0 ? only : createPubSub({ name });
   return { ...insidesOf(pubsub), file };

@@ -18,6 +18,10 @@ Options of dev, start and relay:
       --webpack           Use webpack (dev only)
       --turbopack         Use Turbopack, the default (dev only)
 
+Options of init:
+      --route             Keep "next dev" and "next start", and serve the relay from a route handler
+      --tables <names>    The tables to watch, with commas between. Default: all
+
 Options of sql, doctor and uninstall:
       --config <file>     The file that calls createPubSub(). Default: pubsub.ts in app/, lib/ or src/
       --name <instance>   The instance, if there are several
@@ -31,6 +35,8 @@ const OPTIONS = {
   hostname: { type: 'string', short: 'H' },
   name: { type: 'string' },
   config: { type: 'string' },
+  route: { type: 'boolean' },
+  tables: { type: 'string' },
   role: { type: 'string' },
   webpack: { type: 'boolean' },
   turbopack: { type: 'boolean' },

@@ -1,10 +1,13 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { request } from 'node:http';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { lockFolder } from '../lib/database/embedded-lock.ts';
 import { expectOneLine, project, tidings } from '../test/cli.ts';
+import { createDatabase } from '../test/postgres.ts';
 import { freePort, root, startProcess } from '../test/processes.ts';
 
 test('--help and --version', async () => {
@@ -76,10 +79,41 @@ test('a server that waits for its database is alive and not ready', async () => 
   expect([await probe('alive'), await probe('ready')]).toEqual(['200 alive\n', '503 starting\n']);
 });
 
+test('SIGTERM during start-up lets it finish, answers the request that waited, and exits with 0', async () => {
+  const [url, port] = [await createDatabase(), await freePort()];
+  const blocker = new pg.Client(url);
+  await blocker.connect();
+  await blocker.query(`select pg_advisory_lock(hashtext('tidings.migrate'))`);
+  const child = startProcess(process.execPath, [join(root, 'dist/server/cli.js'), 'relay', '-p', `${port}`], {
+    env: { DATABASE_URL: url },
+  });
+  await expect
+    .poll(
+      async () =>
+        (
+          await blocker.query(
+            'select from pg_stat_activity where pg_backend_pid() = any(pg_blocking_pids(pid))',
+          )
+        ).rowCount,
+    )
+    .toBe(1);
+  const waiting = request(`http://127.0.0.1:${port}/page`, {
+    method: 'POST',
+    headers: { expect: '100-continue' },
+  });
+  await once(waiting, 'continue');
+  const [answered, exited] = [once(waiting.end(), 'response'), child.stop()];
+  await blocker.end();
+  expect([(await answered)[0].resume().statusCode, await exited, child.output()]).toEqual([404, 0, '']);
+});
+
 describe('init', () => {
   const manifest = (scripts) => JSON.stringify({ scripts }, null, 4).replaceAll('\n', '\r\n');
 
-  test('prepares a project, and a second run changes nothing', async () => {
+  const LAYOUT =
+    "// Mine\r\nimport './a.css';\r\nexport default ({ children }) => <html><body><main>{children}</main></body></html>;";
+
+  test('prepares a project, shows what it changed, and a second run changes nothing', async () => {
     const cwd = project({
       'package.json': manifest({
         dev: 'next dev --turbopack -p 4000',
@@ -87,23 +121,50 @@ describe('init', () => {
         start: 'next start',
       }),
       'tsconfig.json': '{}',
-      'src/app/layout.tsx': '',
+      'src/app/(shop)/layout.tsx': LAYOUT,
       '.gitignore': 'node_modules',
     });
     const files = () =>
-      ['package.json', '.gitignore', 'src/app/pubsub.ts', 'src/app/live-provider.tsx'].map((name) =>
-        readFileSync(join(cwd, name), 'utf8'),
-      );
+      [
+        'package.json',
+        '.gitignore',
+        'src/app/(shop)/layout.tsx',
+        'src/app/pubsub.ts',
+        'src/app/live-provider.tsx',
+      ].map((name) => readFileSync(join(cwd, name), 'utf8'));
     expect((await tidings(['init'], { cwd })).output).toMatch(
-      /Created {2}src\/app\/pubsub\.ts[^]*One step is left\. In src\/app\/layout\.tsx/,
+      /Created {2}src\/app\/pubsub\.ts[^]*Changed {2}src\/app\/\(shop\)\/layout\.tsx\n +\+ import/,
     );
     const first = files();
-    expect(first.slice(0, 2)).toEqual([
+    expect(first.slice(0, 3)).toEqual([
       `${manifest({ dev: 'tidings dev --turbopack -p 4000', build: 'next build', start: 'tidings start' })}\r\n`,
       'node_modules\n.data/\n',
+      LAYOUT.replace('import', "import { LiveProvider } from '../live-provider';\r\nimport").replace(
+        '>{children}',
+        '><LiveProvider>{children}</LiveProvider>',
+      ),
     ]);
     expect((await tidings(['init'], { cwd })).output).not.toMatch(/Created|Changed|Added/);
     expect(files()).toEqual(first);
+  });
+
+  test('--route keeps the scripts, and the database is found where it is named', async () => {
+    const scripts = manifest({ dev: 'next dev' });
+    const cwd = project({
+      'package.json': scripts,
+      'app/layout.js': 'export default Other;',
+      '.env.local': '# DATABASE_URL=x\r\nPOSTGRES_URL="postgres://me:hunter2@db/app"',
+    });
+    const { output } = await tidings(['init', '--route', '--tables', 'invoices, "Customer"'], { cwd });
+    expect(output).toMatch(/One step is left\. In app\/layout\.js[^]*the one in POSTGRES_URL/);
+    expect((await tidings(['init'], { cwd })).output).not.toMatch(/Created|Changed|Added/);
+    const read = (name) => readFileSync(join(cwd, name), 'utf8');
+    expect(read('package.json')).toBe(scripts);
+    expect(read('app/pubsub.js')).toMatch(
+      /database: process\.env\.POSTGRES_URL,[^]*tables: \['invoices', '"Customer"'\]/,
+    );
+    expect(read('app/live-provider.jsx')).toContain('route="/api/tidings"');
+    expect(read('app/api/tidings/[[...path]]/route.js')).toContain("from '../../../pubsub'");
   });
 
   test("overwrites neither a file nor a script of the project's own", async () => {

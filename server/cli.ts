@@ -1,8 +1,9 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { messageOf } from '../lib/operator/diagnostics.ts';
+import { findConfig } from './find-config.ts';
 import { readArguments, readPort, USAGE, UsageError } from './arguments.ts';
-import { init } from './init.ts';
+import { init } from './init/init.ts';
 import { loadEnvFiles } from './next-app.ts';
 
 /** A shutdown that something holds up ends after this long all the same. */
@@ -15,20 +16,24 @@ function fail(error: unknown): never {
 }
 
 async function main(): Promise<void> {
-  const { command, help, version, port, hostname, name, webpack, config, role } = readArguments(
-    process.argv.slice(2),
-  );
+  const { command, help, version, port, hostname, name, webpack, config, role, route, tables } =
+    readArguments(process.argv.slice(2));
   if (version)
     return console.log(
       (createRequire(import.meta.url)('tidings/package.json') as { version: string }).version,
     );
   if (help || !command || command === 'help') return console.log(USAGE);
-  if (command === 'init') return console.log(init(process.cwd()));
 
   Object.assign(process.env, {
     NODE_ENV: process.env.NODE_ENV || (command === 'dev' ? 'development' : 'production'),
   });
   loadEnvFiles(command === 'dev');
+  if (command === 'init') return console.log(init(process.cwd(), { route, tables }));
+  // An app names POSTGRES_URL in its own code. Without that code, it is the next place to look.
+  const isWithoutApp =
+    command === 'relay' || (command !== 'dev' && command !== 'start' && !findConfig(process.cwd()));
+  if (isWithoutApp && !process.env.DATABASE_URL?.trim())
+    process.env.DATABASE_URL = process.env.POSTGRES_URL ?? '';
   if (command === 'sql' || command === 'doctor' || command === 'uninstall') {
     const { runOnDatabase } = await import('./database-commands.ts');
     const [output, code] = await runOnDatabase(command, { config, name, role });
@@ -38,18 +43,21 @@ async function main(): Promise<void> {
   if (command === 'relay' && !process.env.DATABASE_URL?.trim()) {
     throw new Error("A relay on its own needs DATABASE_URL, since it must share the app's PostgreSQL.");
   }
-  const { startHost } = await import('./host.ts');
-  const host = await startHost({ command, port: readPort(port), hostname, name, webpack });
+  const options = { command, port: readPort(port), hostname, name, webpack };
+  const starting = import('./host.ts').then(({ startHost }) => startHost(options));
 
   // One Ctrl+C may arrive twice: from the terminal, and passed on by npm.
   let stopping = false;
+  // During start-up this lets it finish, so that no migration is cut short and the requests that wait are answered.
   const stop = () => {
     if (stopping) return;
     stopping = true;
     setTimeout(() => fail(`Gave up on a clean shutdown after ${SHUTDOWN_MS / 1000} s.`), SHUTDOWN_MS);
-    host.stop().then(() => process.exit(0), fail);
+    starting.then((host) => host.stop()).then(() => process.exit(0), fail);
   };
   process.on('SIGTERM', stop).on('SIGINT', stop);
+  const host = await starting;
+  if (stopping) return;
   const shown = hostname?.includes(':') ? `[${hostname}]` : (hostname ?? 'localhost');
   console.log(`Tidings is ready on http://${shown}:${host.port}`);
 }

@@ -16,11 +16,15 @@ export const buildLab = (cwd: string, env?: ProcessOptions['env']) =>
   runProcess(process.execPath, [NEXT, 'build'], { cwd, env });
 
 /** The lab's route handler, which changes records as some other user would. */
-export function callsTo(url: string) {
+export function callsTo(url: string, headers = {}) {
   const call =
     (name: string) =>
     async (...args: unknown[]) => {
-      const response = await fetch(`${url}/api`, { method: 'POST', body: JSON.stringify([name, ...args]) });
+      const response = await fetch(`${url}/api`, {
+        method: 'POST',
+        headers,
+        body: JSON.stringify([name, ...args]),
+      });
       if (!response.ok) throw new Error(`The lab answered ${response.status} to ${name}.`);
       return response.json();
     };
@@ -30,6 +34,8 @@ export function callsTo(url: string) {
     say: call('say'),
     sayToTab: call('sayToTab'),
     sql: call('sql'),
+    transfer: call('transfer'),
+    queries: call('queries'),
     writeAndTell: call('writeAndTell'),
     flash: call('flash'),
     revoke: call('revoke'),

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { pipeline, Readable } from 'node:stream';
 import { io } from 'socket.io-client';
 import { createClient } from 'tidings/client';
 import { attachRelay } from 'tidings/relay';
-import { expect, onTestFinished } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 
 /** A relay on a loopback port, closed after the test. */
 export async function startRelay(pubsub, { port = 0, ...options } = {}) {
@@ -18,6 +19,43 @@ export async function startRelay(pubsub, { port = 0, ...options } = {}) {
   port = server.address().port;
   return { url: `http://127.0.0.1:${port}`, port, relay, close };
 }
+
+/** `pubsub.routes` on a loopback port, served as Next.js would. */
+export async function startRoutes(pubsub, { port = 0, limits = {} } = {}) {
+  for (const [name, value] of Object.entries(limits))
+    vi.stubEnv(`TIDINGS_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`, `${value}`);
+  const server = createServer(async (request, response) => {
+    const { method, headers } = request;
+    const body = method === 'POST' ? Readable.toWeb(request) : undefined;
+    const answer = await pubsub.routes[method](
+      new Request(`http://localhost${request.url}`, { method, headers, body, duplex: 'half' }),
+    ).catch(() => Response.error());
+    if (answer.type === 'error') return response.destroy();
+    response.writeHead(answer.status, Object.fromEntries(answer.headers));
+    pipeline(answer.body ? Readable.fromWeb(answer.body) : [], response, () => {});
+  });
+  await once(server.listen(port, '127.0.0.1'), 'listening');
+  const close = async () => server.close().closeAllConnections();
+  onTestFinished(close);
+  port = server.address().port;
+  return { url: `http://127.0.0.1:${port}`, port, close };
+}
+
+/** The two ways to a relay, which keep one contract. */
+export const TRANSPORTS = {
+  'Socket.IO': { startRelay, connect },
+  'a route': {
+    startRelay: startRoutes,
+    connect: (url, options?) => connect(url, { route: '/api/tidings', ...options }),
+  },
+};
+
+/** What a contract suite runs on: a database and a transport. */
+export const SETUPS = [
+  ['PGlite', 'Socket.IO'],
+  ['PostgreSQL', 'Socket.IO'],
+  ['PostgreSQL', 'a route'],
+];
 
 export function connect(url, { socket, ...options } = {}) {
   const client = createClient({

@@ -1,9 +1,7 @@
 import { eq } from 'drizzle-orm';
-import { after } from 'next/server';
 import { comments } from '../comments/schema';
 import { db, type Transaction } from '../db';
 import { posts } from '../posts/schema';
-import { pubsub } from '../pubsub';
 import { users } from './schema';
 
 /** Keeps the user from adding posts or comments until the transaction ends. */
@@ -22,6 +20,4 @@ export async function adoptGuest(guestId: string, authorId: string) {
     await tx.update(posts).set({ authorId }).where(eq(posts.authorId, guestId));
     await tx.update(comments).set({ authorId }).where(eq(comments.authorId, guestId));
   });
-  // After the response, so that the guest's other tabs have the new cookie when they render again.
-  after(() => pubsub.revoke({ viewer: guestId }));
 }

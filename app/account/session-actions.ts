@@ -3,6 +3,7 @@
 import { APIError } from 'better-auth/api';
 import { and, eq } from 'drizzle-orm';
 import { redirect } from 'next/navigation';
+import { after } from 'next/server';
 import { z } from 'zod';
 import { db } from '../db';
 import { formAction } from '../forms/form-action';
@@ -23,13 +24,15 @@ export const continueAsGuest = formAction(guestInput, async ({ next }): Promise<
 
 export const signIn = formAction(signInInput, async ({ next, ...body }): Promise<void> => {
   const { auth, headers } = await getAuth();
-  await guestOrNobody();
+  const guest = await guestOrNobody();
   await countAttempt(body.email);
   await auth.api.signInEmail({ body, headers }).catch((error: unknown) => {
     const wrong = error instanceof APIError && error.status === 'UNAUTHORIZED';
     throw wrong ? new Refusal('That email and password do not match an account.') : error;
   });
   await forgetAttempts(body.email);
+  // After the response, so that the guest's other tabs have the new cookie when they render again.
+  if (guest) after(() => pubsub.revoke({ viewer: guest.id }));
   redirect(next);
 });
 
@@ -50,7 +53,8 @@ export const signOut = formAction(z.object({}), async (): Promise<void> => {
   if (viewer) {
     await db.transaction(async (tx) => {
       await tx.delete(sessions).where(eq(sessions.id, viewer.sessionId));
-      // Every tab of this user renders again: signed out in this browser, still signed in elsewhere.
+      await pubsub.revoke({ session: viewer.sessionId }, { tx });
+      // The first release's tickets name only the viewer.
       await pubsub.revoke({ viewer: viewer.id }, { tx });
     });
   }

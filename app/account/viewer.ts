@@ -4,9 +4,9 @@ import { cache } from 'react';
 import { db, type Transaction } from '../db';
 import { Refusal } from '@/components/forms/result';
 import { pubsub } from '../pubsub';
-import { getAuth } from './auth';
 import { User } from './resource';
 import { sessions, users } from './schema';
+import { findSession } from './sessions';
 
 export interface Viewer {
   id: string;
@@ -20,8 +20,7 @@ const signedOut = () => new Refusal('You are signed out. Sign in, then try again
 
 /** Who is making this request, or null. */
 export const getViewer = cache(async (): Promise<Viewer | null> => {
-  const { auth, headers } = await getAuth();
-  const found = await auth.api.getSession({ headers });
+  const found = await findSession();
   if (!found) return null;
   const { id, name, email, isAnonymous } = found.user;
   return { id, name, email, isAnonymous: Boolean(isAnonymous), sessionId: found.session.id };

@@ -145,7 +145,7 @@ test('take away a viewer’s access while their pages are open, by signing out: 
   await expect(otherDevice.getByRole('article')).toContainText('After signing out');
   for (const { everything } of recordings) expect(await everything()).not.toContain('After signing out');
   expect(oldTickets.length).toBeGreaterThan(2);
-  for (const ticket of oldTickets.filter((each) => claimsOf(each).viewer)) {
+  for (const ticket of oldTickets) {
     const socket = await present(server.url, ticket);
     expect(socket.answer).toBe('revoked');
     expect(await socket.finish()).not.toContain('After signing out');

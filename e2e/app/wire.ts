@@ -28,7 +28,10 @@ export const claimsOf = (ticket: string) =>
 /** The tickets in the HTML that this browser is served for a path. */
 export async function ticketsIn(page: Page, path: string) {
   // Next.js may cut its payload anywhere, even inside a ticket.
-  const html = (await (await page.request.get(path)).text()).replace(/"\]\)<\/script>.*?__next_f\.push\(\[1,"/g, '');
+  const html = (await (await page.request.get(path)).text()).replace(
+    /"\]\)<\/script>.*?__next_f\.push\(\[1,"/g,
+    '',
+  );
   return [...html.matchAll(/\\"ticket\\":\\"([\w.-]+)/g)].map(([, ticket]) => ticket);
 }
 

@@ -1,9 +1,25 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { callsIn, countRenders, expect, labTest, push, visit } from './lab.ts';
+import { testReturnToChannel } from './return-to-channel.ts';
+import { testCachedQuery } from './cached-queries.ts';
+import { add, callsIn, countRenders, expect, labTest, push, visit } from './lab.ts';
 
 const test = labTest({ name: 'cache-components' });
 const first = (page) => page.getByTestId('first').filter({ visible: true });
+
+testCachedQuery(test, '/cached-total');
+
+test('a live page that was kept hidden catches up when it shows again', async ({ page, sql, customer }) => {
+  await visit(page, `/customer/${customer}`);
+  await sql(add(customer, 1));
+  await expect(page.getByRole('heading')).toHaveText('Ada: 31');
+  await push(page, '/');
+  await sql(add(customer, 1));
+  await page.goBack();
+  await expect(page.getByRole('heading')).toHaveText('Ada: 32');
+});
+
+testReturnToChannel(test);
 
 test('live() keeps a page out of the build', async ({ page, lab }) => {
   expect(existsSync(join(lab.folder, '.data'))).toBe(false);

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startProcess, root } from '../../test/processes.ts';
 import { buildLab } from '../../test/lab-app.ts';
@@ -114,4 +114,27 @@ test('a page whose render writes to a watched table is named', async ({ page, la
     .poll(lab.server.output, { timeout: 60_000 })
     .toContain('The live page CountsItsViews seems to cause its own renders');
   expect((await page.getByRole('heading').textContent()).length).toBeLessThan('Ada'.length + 15);
+});
+
+test('a subscriber with no key is replaced by a hot reload, and not doubled', async ({ lab }) => {
+  mkdirSync(join(lab.folder, 'app/listening'));
+  writeFileSync(
+    join(lab.folder, 'app/listening/route.js'),
+    `import { pubsub } from '../store';
+    await pubsub.subscribe('heard', ({ data }) => console.log('one heard', data.text));
+    await pubsub.subscribe('heard', function other({ data }) { process.stdout.write('other heard ' + data.text + '\\n'); });
+    export const GET = () => new Response('one');`,
+  );
+  const answer = async () => (await fetch(`${lab.server.url}/listening`)).text();
+  await expect.poll(answer).toBe('one');
+  edit(lab, 'listening/route.js', /'one/g, "'two");
+  await expect.poll(answer).toBe('two');
+  for (const text of ['this', 'the end']) await lab.say('heard', text);
+  await expect.poll(lab.server.output).toContain('two heard the end');
+  expect(
+    lab.server
+      .output()
+      .match(/\w+ heard this/g)
+      .sort(),
+  ).toEqual(['other heard this', 'two heard this']);
 });

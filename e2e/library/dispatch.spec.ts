@@ -1,5 +1,8 @@
 import { waitForLive } from 'tidings/testing';
 import { callsIn, expect, push, test, visit } from './lab.ts';
+import { testReturnToChannel } from './return-to-channel.ts';
+
+testReturnToChannel(test);
 
 const first = (page) => page.getByTestId('first');
 

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { expect, test as base } from '@playwright/test';
+import pg from 'pg';
 import { waitForLive } from 'tidings/testing';
 import { builtLab } from '../../scripts/labs.js';
 import { startServer } from '../../test/app-server.ts';
@@ -39,6 +40,24 @@ export async function watchForReload(page) {
     expect(await page.evaluate(() => window.neverReloaded), 'the page was reloaded').toBe(true);
 }
 
+/** Holds the customer's gated renders and cached queries, after they have read their data. */
+export async function closeGate(lab, customer) {
+  const client = new pg.Client(lab.database);
+  await client.connect();
+  await client.query('select pg_advisory_lock($1)', [customer]);
+  const waiting = async () =>
+    (await client.query('select from pg_stat_activity where pg_backend_pid() = any(pg_blocking_pids(pid))'))
+      .rowCount;
+  return { reached: () => expect.poll(waiting).toBeGreaterThan(0), open: () => client.end() };
+}
+
+export const add = (customer, amount) =>
+  `insert into invoices (customer_id, amount) values (${customer}, ${amount})`;
+
+/** Gives props to the provider of every page that opens from now on. */
+export const provide = (context, props) =>
+  context.addInitScript((given) => (window.providerProps = given), props);
+
 export const setHidden = (page, hidden) =>
   page.evaluate((value) => {
     Object.defineProperty(document, 'hidden', { value, configurable: true });
@@ -57,7 +76,7 @@ export function labTest({ command = 'start', name = 'base' } = {}) {
         const server = await startServer({
           args: [command],
           cwd: folder,
-          env: { DATABASE_URL: database, ...BILLING.env },
+          env: { DATABASE_URL: database, TIDINGS_METRICS_TOKEN: 'token', ...BILLING.env },
         });
         await use({ folder, server, database, ...callsTo(server.url) });
         await server.close();

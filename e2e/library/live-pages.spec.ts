@@ -1,23 +1,10 @@
 import { execFileSync } from 'node:child_process';
-import pg from 'pg';
 import { waitForLive } from 'tidings/testing';
 import { startServer } from '../../test/app-server.ts';
 import { BILLING, callsTo } from '../../test/lab-app.ts';
-import { countRenders, expect, push, setHidden, test, visit, watchForReload } from './lab.ts';
+import { add, closeGate, countRenders, expect, push, setHidden, test, visit, watchForReload } from './lab.ts';
 
 const heading = (page) => page.getByRole('heading');
-const add = (customer, amount) =>
-  `insert into invoices (customer_id, amount) values (${customer}, ${amount})`;
-
-/** Holds the customer's gated renders after they have read their data. */
-async function closeGate(lab, customer) {
-  const client = new pg.Client(lab.database);
-  await client.connect();
-  await client.query('select pg_advisory_lock($1)', [customer]);
-  const waiting = async () =>
-    (await client.query('select from pg_locks where objid = $1 and not granted', [customer])).rowCount;
-  return { reached: () => expect.poll(waiting).toBe(1), open: () => client.end() };
-}
 
 test('a join shows what anyone writes, with one render each, and nothing else costs one', async ({
   page,
@@ -271,7 +258,7 @@ test('the safety net corrects records and lists, and a broadcast costs no render
   await expect(first).toHaveText('12');
   expect(renders()).toBe(1);
   await sql(add(customer, 3));
-  await expect(rows).toHaveText(['12', '22', '3']);
+  await expect(rows).toHaveText(['3', '12', '22']);
   await sql(`update invoices set customer_id = null ${mine} and amount = 3`);
   await expect(rows).toHaveText(['12', '22']);
   await sql(`delete from invoices ${mine} and amount = 12`);

@@ -53,6 +53,19 @@ test('a held-back response with version 1 does not replace version 2', async ({ 
   expect(await hookCalls(page)).toEqual(['first updated two', 'first updated three']);
 });
 
+test('a later commit with a lower version shows, and so does the next', async ({ page, lab, id }) => {
+  await lab.save({ id, text: 'stamped late', version: 100 });
+  await visit(page, `/record/${id}`);
+  for (const [text, version] of [
+    ['stamped early', 95],
+    ['next', 96],
+  ]) {
+    await lab.save({ id, text, version });
+    await expect(first(page)).toHaveText(text);
+  }
+  expect(await shownIn(page)).toEqual(['stamped late', 'stamped early', 'next']);
+});
+
 test('of two hooks on one record each is called once, and one goes on without the other', async ({
   page,
   lab,

@@ -5,6 +5,7 @@ import type { PubSubLimits } from '../operator/limits.ts';
 import type { Dependency } from '../tables/dependencies.ts';
 import { serialise } from '../wire/encode.ts';
 import { digest, seal } from './sealed.ts';
+import { expiryOf, sessionName, type SessionOptions } from './sessions.ts';
 import { signingKey } from './signing-key.ts';
 import { signTicket } from './ticket.ts';
 
@@ -22,6 +23,13 @@ export interface Grant extends LiveOptions {
   skip?: number[];
   depends?: Dependency[];
   page?: string;
+}
+
+/** What a ticket takes from the request that it is issued in. */
+export interface PresentRequest {
+  /** The dependencies of the live pages that it is rendering. */
+  guards(): Dependency[];
+  session(): ReturnType<SessionOptions['current']>;
 }
 
 const MAX_PRESENCE_BYTES = 2048;
@@ -42,12 +50,11 @@ export class Issuer {
     private readonly instance: string,
     private readonly poller: Poller,
     private readonly limits: PubSubLimits,
-    /** The dependencies of the live pages that the present request is rendering. */
-    private readonly guards: () => Dependency[],
+    private readonly request: PresentRequest,
   ) {}
 
   /** Read before the data that a ticket goes with, so that whatever the data lacks comes after it. */
-  async position(): Promise<number> {
+  async head(): Promise<number> {
     return (await this.poller.sequence()).head;
   }
 
@@ -57,9 +64,11 @@ export class Issuer {
     return `page:${hash.toString('base64url').slice(0, 22)}`;
   }
 
-  issue({ channel, position, skip, page, ...grant }: Grant): Ticket {
+  async issue({ channel, position, skip, page, ...grant }: Grant): Promise<Ticket> {
+    const current = await this.request.session();
+    const session = current ? { name: sessionName(current.id), seenAt: Date.now() } : undefined;
     const secret = signingKey(this.poller)!;
-    let depends = [...(grant.depends ?? []), ...(page === undefined ? this.guards() : [])];
+    let depends = [...(grant.depends ?? []), ...(page === undefined ? this.request.guards() : [])];
     if (Buffer.byteLength(JSON.stringify(depends)) > MAX_DEPENDS_BYTES)
       depends = depends.map(({ channel, guardsFrom }) => ({ channel, guardsFrom }));
     const explain = process.env.NODE_ENV === 'development' || undefined;
@@ -67,12 +76,17 @@ export class Issuer {
       instance: this.instance,
       channel,
       position,
-      expires: Date.now() + this.limits.ticketLifeMs,
+      expires: Math.min(Date.now() + this.limits.ticketLifeMs, current ? expiryOf(current) : Infinity),
       viewer: grant.viewer == null ? undefined : viewerName(grant.viewer),
       presence: presenceText(grant.presence),
       skip,
-      sealed: depends.length > 0 ? seal({ depends, page, explain }, secret) : undefined,
+      sealed:
+        depends.length > 0 || session
+          ? seal({ depends: depends.length > 0 ? depends : undefined, session, page, explain }, secret)
+          : undefined,
     };
-    return { ticket: signTicket(claims, secret), channel, position };
+    const holder = session?.name ?? claims.viewer;
+    const who = holder && digest('who', holder, secret).toString('base64url').slice(0, 11);
+    return { ticket: signTicket(claims, secret), channel, position, ...(who && { who }) };
   }
 }

@@ -17,12 +17,14 @@ export async function overtakenEvents(
   rows: Row[],
   channel: string,
   position: number,
-) {
-  if (rows.length === 0) return undefined;
-  const head = await issuer.position();
-  if (head === position) return undefined;
+): Promise<{ skip?: number[]; doubtful?: boolean }> {
+  if (rows.length === 0) return {};
+  const head = await issuer.head();
+  if (head === position) return {};
 
-  const rendered = new Map(rows.map((row) => [keyOf(definition, row), { row, earlier: [] as number[] }]));
+  const rendered = new Map(
+    rows.map((row) => [keyOf(definition, row), { row, earlier: [] as number[], lower: false }]),
+  );
   const gaps = await readGaps(log, [{ channel, after: position }], head);
   const skip: number[] = [];
   for (const entry of gaps.get(channel)!) {
@@ -42,10 +44,15 @@ export async function overtakenEvents(
       earlier.push(offset);
     } else if (v !== undefined && v < version) {
       skip.push(...earlier.splice(0), offset);
+      record.lower = true;
     } else {
       // From here on a lower version is a new record with the same key.
       rendered.delete(k);
     }
   }
-  return skip.length > 0 ? skip : undefined;
+  // With no event of the rendered version after it, one with a lower version may be the later commit all the same.
+  return {
+    skip: skip.length > 0 ? skip : undefined,
+    doubtful: [...rendered.values()].some(({ lower }) => lower),
+  };
 }

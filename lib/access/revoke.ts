@@ -4,16 +4,23 @@ import { channelTarget, viewerTarget } from '../log/entry.ts';
 import { checkedChannels, type Viewer, viewerName } from '../log/names.ts';
 import type { Writer } from '../log/writer.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
+import { type SessionId, sessionName, sessionTarget } from './sessions.ts';
+
+export type Revocable = Subject | { viewer: Viewer } | { session: SessionId };
+
+async function targetsOf(target: Revocable): Promise<string[]> {
+  const isObject = typeof target === 'object' && target !== null;
+  if (isObject && 'viewer' in target) return [viewerTarget(viewerName(target.viewer))];
+  if (isObject && 'session' in target) return [sessionTarget(sessionName(target.session))];
+  return (await checkedChannels(target)).map(channelTarget);
+}
 
 export async function revoke(
   { writer, diagnostics }: { writer: Writer; diagnostics: Diagnostics },
-  target: Subject | { viewer: Viewer },
+  target: Revocable,
   tx?: Transaction,
 ): Promise<void> {
-  const targets =
-    typeof target === 'object' && target !== null && 'viewer' in target
-      ? [viewerTarget(viewerName(target.viewer))]
-      : (await checkedChannels(target)).map(channelTarget);
+  const targets = await targetsOf(target);
   await writer.write(
     targets.map((channel) => ({ audience: 'revoke', channel, body: '' })),
     tx,

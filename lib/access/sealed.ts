@@ -4,6 +4,8 @@ import type { Dependency } from '../tables/dependencies.ts';
 /** The part of a ticket that only servers can read. */
 export interface Secrets {
   depends?: Dependency[];
+  /** The viewer's session, and when it was last known to be active. */
+  session?: { name: string; seenAt: number };
   /** A live page's name, for warnings. */
   page?: string;
   /** It is from a development server, so the inspector may be told what changed. */

@@ -6,6 +6,8 @@ export interface ClientOptions {
   url?: string;
   /** Default `/_tidings`, after the path of `url` or else the app's `basePath`. */
   path?: string;
+  /** The path of `pubsub.routes`, such as `/api/tidings`, to use that in place of Socket.IO. It follows `url` or `basePath`. */
+  route?: string;
   /** Socket.IO's own options, such as `reconnectionDelay`. */
   socket?: Partial<ManagerOptions>;
 }
@@ -19,10 +21,11 @@ function basePath(): string {
   }
 }
 
-export function addressOf({ url, path }: ClientOptions): { origin: string; path: string } {
+export function addressOf({ url, path, route }: ClientOptions): { origin: string; path: string } {
   try {
     const { origin, pathname } = new URL(url?.trim() || location.origin + basePath());
-    if (origin !== 'null') return { origin, path: path ?? pathname.replace(/\/$/, '') + DEFAULT_PATH };
+    const own = route ? route.trim().replace(/^\/*/, '/') : DEFAULT_PATH;
+    if (origin !== 'null') return { origin, path: path ?? pathname.replace(/\/$/, '') + own };
   } catch {
     // Reported below, like an address with no scheme.
   }

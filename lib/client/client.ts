@@ -3,6 +3,7 @@ import type { Refusal } from '../wire/protocol.ts';
 import { guarded } from './guarded.ts';
 import { Inbox } from './inbox.ts';
 import type { Ask, Dial, Notice } from './line.ts';
+import { randomSecret } from './random-secret.ts';
 import type { Observer, Subscription } from './subscription.ts';
 import { Subscriptions } from './subscriptions.ts';
 
@@ -38,11 +39,6 @@ interface Question {
   reject(error: unknown): void;
 }
 
-export const randomSecret = () =>
-  Array.from(crypto.getRandomValues(new Uint8Array(20)), (byte) => byte.toString(16).padStart(2, '0')).join(
-    '',
-  );
-
 /** Keeps every subscription going, over a line that comes and goes. */
 export function openClient(dial: Dial): PageClient {
   const closed = new AbortController();
@@ -56,8 +52,11 @@ export function openClient(dial: Dial): PageClient {
   let reachable: boolean | undefined;
   let status: Status = 'connecting';
   let protocol = 1;
+  let viewer = '';
+  /** The last connection was lost, and not just replaced. */
+  let wasLost = true;
   const line = dial(receive, closed.signal);
-  const ask = (...request: Ask) => isOpen && line(request);
+  const ask = (...request: Ask) => isOpen && line.send(request);
 
   function updateStatus() {
     const isLive = reachable && isOpen && subscriptions.caughtUp;
@@ -67,15 +66,16 @@ export function openClient(dial: Dial): PageClient {
     for (const listener of listeners) guarded(() => listener(next));
   }
 
-  function request(subscription: Subscription) {
+  function request(subscription: Subscription, flashes?: boolean) {
     const { id, proof, cursor, resume } = subscription;
     if (isOpen && subscriptions.isBehind(subscription)) inbox.expect(id);
-    ask('follow', { id, since: cursor, ...proof, resume, explain: client.explain });
+    ask('follow', { id, since: cursor, ...proof, resume, flashes, explain: client.explain });
   }
 
   function start(wanted: Omit<Subscription, 'id'>) {
     const subscription = { id: ++lastId, ...wanted };
     subscriptions.add(subscription);
+    if (subscription.who) line.setViewer?.((viewer = subscription.who));
     request(subscription);
     updateStatus();
     return () => {
@@ -102,6 +102,10 @@ export function openClient(dial: Dial): PageClient {
 
   function refused(subscription: Subscription, refusal: Refusal) {
     subscriptions.remove(subscription);
+    // A viewer who has lost every ticket may have signed out, and their tab must not go on carrying others' events.
+    const isViewers = ({ who }: Subscription) => who === viewer;
+    if (isViewers(subscription) && ![...subscriptions.byId.values()].some(isViewers))
+      line.setViewer?.((viewer = ''));
     if ('ticket' in subscription.proof || subscription.cursor === undefined)
       return guarded(() => subscription.observer.onRefused?.(refusal));
     // A tab has nothing to load again, so it goes on from the present.
@@ -118,8 +122,9 @@ export function openClient(dial: Dial): PageClient {
       subscriptions.disconnected();
       isOpen = notice[0] === 'open';
       protocol = 1;
+      if (!isOpen) wasLost = notice[1]!;
       if (notice[1]) reachable = false;
-      subscriptions.byId.forEach(request);
+      for (const subscription of subscriptions.byId.values()) request(subscription, !wasLost || undefined);
       for (const [id, { name }] of questions) put(name, id);
     } else if (notice?.[0] === 'state') {
       reachable = notice[1];
@@ -166,8 +171,8 @@ export function openClient(dial: Dial): PageClient {
       if (typeof live?.$live?.ticket !== 'string') {
         throw new TypeError('follow() takes what pubsub.live(), liveList() or liveChannel() gave.');
       }
-      const { ticket, channel, position } = live.$live;
-      return start({ proof: { ticket }, channel, cursor: Math.max(position, since), observer });
+      const { ticket, channel, position, who } = live.$live;
+      return start({ proof: { ticket }, channel, who, cursor: Math.max(position, since), observer });
     },
     followTab: (observer) => start({ proof: { tab: randomSecret() }, observer }),
     sync: () => question('sync', ++lastId),

@@ -13,7 +13,11 @@ export type Notice =
   | ['close', unreachable: boolean];
 
 /** A client's way to the relay. It keeps reconnecting, and drops what is asked while it is not open. */
-export type Line = (ask: Ask) => void;
+export interface Line {
+  send(ask: Ask): void;
+  /** Says whose tickets the client holds, so that a line is shared only with that viewer's other tabs. */
+  setViewer?(viewer: string): void;
+}
 
 /** Opens a line, until `signal` aborts. Notices that must reach the screen together come in one call. */
 export type Dial = (receive: (notices: Notice[]) => void, signal: AbortSignal) => Line;

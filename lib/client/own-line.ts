@@ -22,5 +22,5 @@ export const ownLine =
       size = 1;
       receive(whole);
     }, signal);
-    return (ask) => sender?.add(ask);
+    return { send: (ask) => sender?.add(ask) };
   };

@@ -1,13 +1,12 @@
 import { io } from 'socket.io-client';
 import { PROTOCOL } from '../wire/protocol.ts';
-import { addressOf, type ClientOptions } from './address.ts';
+import type { ClientOptions } from './address.ts';
 import type { Notice, Wire } from './line.ts';
 import { followPageLife } from './page-life.ts';
 
 export const socketWire =
-  (options: ClientOptions): Wire =>
+  (origin: string, path: string, options: ClientOptions['socket']): Wire =>
   (receive, signal) => {
-    const { origin, path } = addressOf(options);
     const socket = io(origin, {
       path,
       auth: { protocol: PROTOCOL },
@@ -19,7 +18,7 @@ export const socketWire =
       reconnectionDelay: 500,
       reconnectionDelayMax: 5000,
       randomizationFactor: 0.5,
-      ...options.socket,
+      ...options,
     });
 
     const preferred = socket.io.opts.transports as string[];

@@ -27,6 +27,8 @@ export interface Subscription {
   id: number;
   proof: { ticket: string } | { tab: string };
   observer: Observer;
+  /** The ticket's `who`. */
+  who?: string;
   /** A tab's channel is known once it has joined. */
   channel?: string;
   /** The last position delivered. */

@@ -15,8 +15,8 @@ type ChannelsOf<Given> = Given extends string
     : string[];
 
 /** A subject's channel: `blog_post:a1` for a row, a string for itself, and a list for a list. */
-export function channel<Given extends Subject>(subject: Given, namespace?: string): ChannelsOf<Given>;
-export function channel(subject: Subject, namespace?: string): string | string[] {
+export function channel<Given extends Subject>(subject: Given, namespace?: string | null): ChannelsOf<Given>;
+export function channel(subject: Subject, namespace?: string | null): string | string[] {
   if (Array.isArray(subject)) return subject.flatMap((item: Subject) => channel(item, namespace));
   const checked = single(subject);
   if (typeof checked === 'string') return withNamespace(checked, namespace);
@@ -30,7 +30,7 @@ export function channel(subject: Subject, namespace?: string): string | string[]
 }
 
 /** A subject's distinct channels, after waiting for whatever it holds. */
-export async function channelsOf(subject: Subject, namespace?: string): Promise<string[]> {
+export async function channelsOf(subject: Subject, namespace?: string | null): Promise<string[]> {
   const { parts } = await partsOf(subject);
   const channels = parts.flatMap((part) =>
     typeof part === 'string'

@@ -11,11 +11,11 @@ export interface Definition extends Identity {
   stem: string;
   prefix: string;
   delimiter: string;
-  channel?(record: Row): string;
+  channel?(record: Row, namespace?: string): string;
   events: ReadonlyMap<string, EventKind>;
   publications: readonly Publication<Row>[];
   /** The forms of the topics that go through the relay. */
-  patterns: readonly Pattern[];
+  patterns: readonly (Pattern & { publication: Publication<Row> })[];
   on: Handlers<Row>;
 }
 
@@ -65,7 +65,11 @@ export function define(resource: string, options: ResourceOptions<Row>): Definit
     channel: options.channel,
     events: new Map([...KINDS.map((kind) => [kind, kind] as const), ...Object.entries(events)]),
     publications,
-    patterns: publications.flatMap(({ to, dispatcher }) => (dispatcher ? [] : patternsOf(naming, to))),
+    patterns: publications.flatMap((publication) =>
+      publication.dispatcher
+        ? []
+        : patternsOf(naming, publication.to).map((pattern) => ({ ...pattern, publication })),
+    ),
     on: options.on ?? {},
   };
 }

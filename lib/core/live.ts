@@ -4,12 +4,16 @@ export interface Ticket {
   ticket: string;
   channel: string;
   position: number;
+  /** The same for all the tickets of one session, or else of one viewer. */
+  who?: string;
   resource?: string;
   /** The resource's key attributes and version attribute. */
   key?: readonly string[];
   version?: string;
   /** The resource names its table, so the loaded data outranks every earlier event, whatever its version. */
   watched?: true;
+  /** A change with a lower version was logged while the data loaded, so it may be the later one. */
+  doubtful?: true;
 }
 
 export interface LiveChannel {

@@ -38,8 +38,8 @@ export interface ResourceOptions<View> {
   key?: Attribute<View> | readonly Attribute<View>[];
   /** A number or date that rises with each change. Default `'version'` if that is in `fields`. */
   version?: Attribute<View>;
-  /** Replaces the derived channel. */
-  channel?(record: View): string;
+  /** Replaces the derived channel. If it makes nothing of the namespace, that is added after it. */
+  channel?(record: View, namespace?: string): string;
   /** The kind of each custom event. Unlisted events count as `updated`. */
   events?: Record<string, EventKind>;
   publish?: readonly Publication<View>[];

@@ -29,7 +29,7 @@ export interface RouteOptions {
   tenant?: unknown;
 }
 
-function applies({ on, all, except = [] }: Publication<Row>, event: string, kind: string): boolean {
+export function applies({ on, all, except = [] }: Publication<Row>, event: string, kind: string): boolean {
   if (on !== undefined) return [on].flat().includes(event);
   return (all === true || all === kind) && ![except].flat().includes(event);
 }

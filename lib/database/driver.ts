@@ -1,6 +1,7 @@
 import type pg from 'pg';
 import { type EmbeddedPool, isEmbeddedPool } from './embedded.ts';
 import type { Query } from './query.ts';
+import { OWN_TYPES, ownStatement } from './own-statement.ts';
 import { configOf, resilientPool } from './pool.ts';
 
 interface Queries {
@@ -68,7 +69,8 @@ function oneConnection(borrow: Borrow, progress: () => unknown): Driver {
 function embeddedPoolDriver(pool: EmbeddedPool): Driver {
   const borrow: Borrow = async (work) => {
     const client = await pool.connect();
-    return work(client).finally(() => client.release());
+    const query = (text: string, values?: unknown[]) => client.query({ text, values, types: OWN_TYPES });
+    return work({ query }).finally(() => client.release());
   };
   return oneConnection(borrow, pool.answers);
 }
@@ -83,11 +85,26 @@ function pgliteDriver(database: PGliteLike): Driver {
 
 /** Opens connections of its own, so that the log never queues behind the app's transactions. */
 function postgresDriver(source: string | pg.Pool): Driver {
-  const config = { ...configOf(source), min: 0, query_timeout: QUERY_TIMEOUT_MS, allowExitOnIdle: true };
-  const pool = resilientPool(config);
+  const config = {
+    ...configOf(source),
+    min: 0,
+    query_timeout: QUERY_TIMEOUT_MS,
+    allowExitOnIdle: true,
+    binary: false,
+  };
+  const pool = resilientPool({ ...config, types: OWN_TYPES });
+  // An app may set a role or a search path this way, and our connections need the same.
+  if (typeof source !== 'string')
+    pool.on('connect', (client) =>
+      source.listeners('connect').forEach((listener) => listener.call(source, client)),
+    );
   return {
     config,
-    query: async <Row>(sql: string, params?: unknown[]) => (await pool.query(sql, params)).rows as Row[],
+    async query<Row>(sql: string, params?: unknown[]) {
+      const results = (await pool.query(ownStatement(sql, params))) as unknown as pg.QueryResult[];
+      return results.at(-1)!.rows as Row[];
+    },
+    alone: (sql) => pool.query(sql),
     close: () => pool.end(),
   };
 }

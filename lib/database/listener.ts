@@ -5,12 +5,13 @@ const RETRY_MS = 1000;
 const PROBE_MS = 15_000;
 
 /**
- * Calls `wake` for each notification, and after each connection, as some may have been missed.
+ * Calls `wake` with each notification's payload, and with none after each connection, as some may have been missed.
  * Reconnects until the returned function is called.
  */
 export function listen(
   config: pg.ClientConfig,
-  wake: () => void,
+  channel: string,
+  wake: (payload?: string) => void,
   onError: (error: unknown) => void,
 ): () => void {
   let hangUp: () => void;
@@ -34,11 +35,14 @@ export function listen(
       const retry = setTimeout(connect, RETRY_MS * (0.5 + Math.random()));
       hangUp = () => clearTimeout(retry);
     };
-    const subscribe = () => client.query('listen tidings');
+    const subscribe = () => client.query(`listen ${channel}`);
     const probe = setInterval(() => subscribe().catch(fail), PROBE_MS);
     hangUp = end;
-    client.on('error', fail).on('notification', wake);
-    client.connect().then(subscribe).then(wake, fail);
+    client.on('error', fail).on('notification', ({ payload }) => wake(payload));
+    client
+      .connect()
+      .then(subscribe)
+      .then(() => wake(), fail);
   };
 
   connect();

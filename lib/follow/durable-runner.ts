@@ -28,8 +28,8 @@ export class DurableRunner {
   #running?: Promise<void>;
   #head = 0;
   #checkAt = 0;
-  /** The database's key when the name was stored: if it changes, the row was not dropped but reset. */
-  #registeredUnder?: string;
+  /** The log's head when the name was stored. */
+  #registeredAt?: number;
 
   constructor(
     private readonly reading: Reading,
@@ -44,11 +44,10 @@ export class DurableRunner {
     return this.#stop.signal.aborted;
   }
 
-  async register(): Promise<number> {
-    const { head, secret } = await this.reading.poller.sequence();
+  async register(): Promise<void> {
+    const { head } = await this.reading.poller.sequence();
     await this.#row.register(this.job, this.job.fromStart ? 0 : head);
-    this.#registeredUnder = secret;
-    return head;
+    this.#registeredAt = head;
   }
 
   start(): void {
@@ -92,16 +91,17 @@ export class DurableRunner {
 
   async #check(): Promise<void> {
     this.#checkAt = performance.now() + CHECK_MS * 0.9;
-    if (!this.#registeredUnder) await this.register();
+    if (this.#registeredAt === undefined) await this.register();
     if (!this.#lease.held && (await this.#lease.claim()) === 'dropped') {
-      const { secret } = await this.reading.poller.sequence();
-      if (secret === this.#registeredUnder) {
-        const cause = 'It was dropped, or the database was restored to before its first use.';
-        this.reading.diagnostics.report(`Durable subscriber "${this.name}" has stopped`, cause);
+      if (await this.#row.wasDropped()) {
+        this.reading.diagnostics.report(`Durable subscriber "${this.name}" has stopped`, 'It was dropped.');
         return this.#stop.abort();
       }
-      await this.#row.register(this.job, 0);
-      this.#registeredUnder = secret;
+      // The database was reset, or restored to before this name's first use. All that has come since has a later position.
+      await this.#row.register(
+        this.job,
+        this.job.fromStart ? 0 : Math.max(this.#lease.position, this.#registeredAt!),
+      );
     }
     if (!this.#mayWork) return;
     for (const entry of await this.#row.failures({ toRetry: true })) {

@@ -56,6 +56,22 @@ describe.each(DATABASES)('a durable subscriber on %s', (kind) => {
     await expect.poll(() => dataOf(heard)).toEqual([1, 2, 1, 2, 3]);
   });
 
+  test('goes on after a restore to before its first use', async () => {
+    const pubsub = database.open({ limits: { leaseMs: 300 } });
+    const { name, poller } = insidesOf(pubsub);
+    const { head } = await poller.sequence();
+    const heard = await listen(pubsub, 'a', { durable: 'd' });
+    await say(pubsub, 1);
+    await expect.poll(() => heard).toHaveLength(1);
+    await database.pool.query(
+      `delete from tidings.subscribers where instance = '${name}'; delete from tidings.log where instance = '${name}' and position > ${head}`,
+    );
+    await say(pubsub, 2);
+    await expect.poll(() => stateOf(pubsub)).toMatchObject({ name: 'd', running: true });
+    await say(pubsub, 3);
+    await expect.poll(() => dataOf(heard)).toEqual([1, 2, 3]);
+  });
+
   test('runs its handlers in order, retries from the one that failed, then sets the event aside', async () => {
     const pubsub = database.open();
     const calls = [];

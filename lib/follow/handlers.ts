@@ -22,7 +22,7 @@ export interface SubscribeOptions {
   events?: readonly string[];
   /** For a durable subscriber. */
   retry?: RetryOptions;
-  /** Replaces an earlier subscription with this key, such as one from before a hot reload. `durable` does so too. */
+  /** Replaces an earlier subscription with this key, as `durable` does. Without one, a hot reload is told by the handler's text. */
   key?: string;
 }
 

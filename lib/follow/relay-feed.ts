@@ -1,4 +1,5 @@
 import type pg from 'pg';
+import type { SessionOptions } from '../access/sessions.ts';
 import { signingKey } from '../access/signing-key.ts';
 import type { Entry } from '../log/entry.ts';
 import type { Poller } from '../log/poller.ts';
@@ -8,6 +9,7 @@ import type { Diagnostics } from '../operator/diagnostics.ts';
 import type { PubSubLimits } from '../operator/limits.ts';
 import { readChanges } from '../tables/read-changes.ts';
 import type { TableWatcher } from '../tables/watcher.ts';
+import { type Bulletins, openBulletins } from './bulletins.ts';
 import { listSubscribers, type SubscriberState } from './subscriber-table.ts';
 import { Tail, type TailOptions } from './tail.ts';
 
@@ -28,12 +30,17 @@ export interface RelayFeed {
   readChanges(channels: string[], after: number, head: number): ReturnType<typeof readChanges>;
   /** Looks out for changes to watched tables, until the returned function is called. */
   watchTables(): () => void;
+  /** How the app's sessions are checked, where its code runs in this process, and how often. */
+  sessions(): SessionOptions | undefined;
+  sessionCheckMs(): number;
   /** Renders a second, or undefined where the relay should find that out. */
   renderBudget(): number | undefined;
   /** How many entries come after a position, and how far behind the durable subscribers are. */
   backlog(position?: number): Promise<{ entries: number; subscribers: SubscriberState[] }>;
   /** How to reach the database. Undefined for an embedded one. */
   database(): pg.PoolConfig | undefined;
+  /** A way to tell the instance's other relays of presence, for one that has no Socket.IO adapter. */
+  bulletins(receive: (text?: string) => void): Bulletins | undefined;
   /** Ties a relay to the instance's life. Gives the function that unties it. */
   attach(relay: AttachedRelay): () => void;
 }
@@ -44,7 +51,7 @@ export interface AttachedRelay {
   close(): Promise<void>;
 }
 
-interface Sources extends Pick<RelayFeed, 'diagnostics' | 'attach' | 'renderBudget'> {
+interface Sources extends Pick<RelayFeed, 'diagnostics' | 'attach' | 'renderBudget' | 'sessions'> {
   tables: TableWatcher;
   limits: PubSubLimits;
   store: Store;
@@ -59,6 +66,7 @@ export function relayFeed({
   diagnostics,
   attach,
   renderBudget,
+  sessions,
 }: Sources): RelayFeed {
   return {
     instance: store.instance,
@@ -76,6 +84,8 @@ export function relayFeed({
       return poller.listen({ wake() {}, pollMs: limits.tablePollMs });
     },
     renderBudget,
+    sessions,
+    sessionCheckMs: () => limits.sessionCheckMs,
     async backlog(position = Number.MAX_SAFE_INTEGER) {
       const [row] = await store.query<{ entries: number }>(
         `select ((select count(*) from tidings.outbox, unnest(channels) where instance = $1) +
@@ -86,6 +96,10 @@ export function relayFeed({
       return { entries: row!.entries, subscribers: await listSubscribers(store) };
     },
     database: () => store.driver.config,
+    bulletins: (receive) =>
+      openBulletins(store, receive, (error) =>
+        diagnostics.report('Presence could not reach other relays', error),
+      ),
     attach,
   };
 }

@@ -42,7 +42,8 @@ export class SubscriberRow {
   /** A name that is new starts at `position`; one that is known keeps its place. */
   async register({ channels, audiences }: Selection, position: number): Promise<void> {
     await this.#query(
-      `insert into tidings.subscribers (instance, name, position, channels, audiences) values ($1, $2, $3, $4, $5)
+      `with revived as (delete from tidings.settings where instance = $1 and kind = 'dropped' and value = $2)
+       insert into tidings.subscribers (instance, name, position, channels, audiences) values ($1, $2, $3, $4, $5)
        on conflict (instance, name) do update set channels = $4, audiences = $5`,
       [position, channels, audiences],
     );
@@ -72,10 +73,23 @@ export class SubscriberRow {
     return rows.length > 0;
   }
 
+  /** Leaves a mark, by which the processes that run it tell this from a restore to before it began. */
   async drop(): Promise<boolean> {
+    const rows = await this.#query(
+      `with dropped as (delete from tidings.subscribers where instance = $1 and name = $2 returning 1),
+         marked as (insert into tidings.settings (instance, kind, value) select $1, 'dropped', $2 from dropped on conflict do nothing)
+       select from dropped`,
+    );
+    return rows.length > 0;
+  }
+
+  async wasDropped(): Promise<boolean> {
     return (
-      (await this.#query('delete from tidings.subscribers where instance = $1 and name = $2 returning 1'))
-        .length > 0
+      (
+        await this.#query(
+          `select from tidings.settings where instance = $1 and kind = 'dropped' and value = $2`,
+        )
+      ).length > 0
     );
   }
 
@@ -90,11 +104,11 @@ export class SubscriberRow {
 
   async failures({ toRetry = false } = {}): Promise<FailedEntry[]> {
     const rows = await this.#query<FailedEntry>(
-      `select position, channel, body, error, failed_at as "failedAt" from tidings.failures
+      `select position, channel, body, error, (extract(epoch from failed_at) * 1000)::bigint as "failedAt" from tidings.failures
        where instance = $1 and subscriber = $2 and (retry or not $3) order by position limit 1000`,
       [toRetry],
     );
-    return rows.map(withPosition);
+    return rows.map((row) => ({ ...withPosition(row), failedAt: new Date(Number(row.failedAt)) }));
   }
 
   async markForRetry(position?: number): Promise<number> {

@@ -1,12 +1,14 @@
 import type { Entry } from '../log/entry.ts';
 import { Tail } from './tail.ts';
 import type { Reading } from './reading.ts';
+import { type Origin, reloadedBy } from './hot-reload.ts';
 import { messageIn, type ServerHandler, type SubscribeOptions, withinDrainTime } from './handlers.ts';
 
 /** Handlers with a queue of their own, so that a slow one holds up nobody else. */
 interface Subscriber {
   handlers: readonly ServerHandler[];
   key?: string;
+  origin: Origin;
   /** The position after which each channel is followed, and the events wanted from it. */
   channels: Map<string, { after: number; events?: readonly string[] }>;
   queue: Entry[];
@@ -33,9 +35,19 @@ export class Subscribers {
           other.handlers.length === handlers.length &&
           other.handlers.every((handler, index) => handler === handlers[index])
         : other.key === key;
-    const earlier = [...this.#all].find(same);
+    const origin = { wants: JSON.stringify([channels, events]), code: handlers.join(), madeAt: Date.now() };
+    const known = [...this.#all].find(same);
+    const mayBeReloaded = process.env.NODE_ENV === 'development' && key === undefined;
+    const earlier =
+      known ??
+      (mayBeReloaded
+        ? reloadedBy(
+            origin,
+            [...this.#all].filter((other) => other.key === undefined),
+          )
+        : undefined);
     const subscriber =
-      earlier && key === undefined ? earlier : { handlers, key, channels: new Map(), queue: [] };
+      known && key === undefined ? known : { handlers, key, origin, channels: new Map(), queue: [] };
     this.#all.add(subscriber);
     for (const channel of channels) {
       subscriber.channels.set(channel, { after: subscriber.channels.get(channel)?.after ?? head, events });

@@ -4,7 +4,7 @@ import type { Query } from '../database/query.ts';
  * Who an entry is for.
  * - `all`: browsers and server subscribers of the channel; `browser` or `server`: only those.
  * - `flash`: browsers that follow the channel now; never replayed.
- * - `revoke`: relays. The channel column holds `channel:<name>` or `viewer:<id>`.
+ * - `revoke`: relays. The channel column holds `channel:<name>`, `viewer:<id>` or `session:<digest>`.
  * - `dispatch`: the dispatcher that the channel column names.
  * - `table`: relays and caches. Something changed the table, or the resource, that the channel column names.
  * - `claim`: relays. A broadcast has told of those changes to a resource's rows.

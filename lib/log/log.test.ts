@@ -135,6 +135,33 @@ describe('on PostgreSQL alone', () => {
     await expect.poll(() => dataOf(heard)).toEqual(['B', 'A']);
   });
 
+  test('a cold start logs an empty entry only if the database may have been restored', async () => {
+    async function coldStart() {
+      const pubsub = database.open({ name: 'cold' });
+      return headOf(pubsub).finally(pubsub.close);
+    }
+    const first = await coldStart();
+    expect(await coldStart()).toBe(first);
+    await database.pool.query(
+      'create temp table backup as table tidings.log; truncate tidings.log; insert into tidings.log table backup',
+    );
+    expect(await coldStart()).toBeGreaterThan(first);
+  });
+
+  test('the longest retention of any process holds, and the others say so', async () => {
+    const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+    const long = database.open({ name: 'kept' });
+    const start = (await long.liveChannel('a')).$live.position;
+    await long.close();
+    const short = database.open({ name: 'kept', limits: { retentionMs: 1 } });
+    await short.broadcast('a', 'said', { data: 1 });
+    await headOf(short);
+    const vacuum = vi.spyOn(insidesOf(short).store, 'vacuum');
+    await expect.poll(() => vacuum.mock.calls.length).toBeGreaterThan(1);
+    expect(await bodiesAfter(short, start)).toEqual([1]);
+    expect(warn).toHaveBeenCalledWith(expect.stringContaining('retentionMs of 1, and another has 86400000'));
+  });
+
   test('delivery goes on when the listening connection is killed, and it listens again', async () => {
     vi.spyOn(console, 'error').mockImplementation(() => {});
     const pubsub = database.open();

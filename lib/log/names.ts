@@ -23,5 +23,5 @@ export const viewerName = (viewer: Viewer) =>
   checkName(escapeText(textOf(viewer, 'The viewer')), 'The viewer');
 
 /** A subject's distinct channels, each fit for the log. */
-export const checkedChannels = async (subject: Subject, namespace?: string) =>
+export const checkedChannels = async (subject: Subject, namespace?: string | null) =>
   (await channelsOf(subject, namespace)).map((channel) => checkName(channel, 'The channel name'));

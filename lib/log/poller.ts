@@ -1,7 +1,7 @@
 import { Alarm } from './alarm.ts';
 import { listen } from '../database/listener.ts';
 import type { Store } from './store.ts';
-import { append, sequence, type Sequenced } from './write.ts';
+import { markStart, sequence, type Sequenced } from './write.ts';
 
 /** A poll that takes longer than this counts as an outage until it returns. */
 const STALL_MS = 5000;
@@ -19,6 +19,8 @@ export class Poller {
   /** The database's signing key, as last seen. */
   secret?: string;
   healthy = true;
+  /** Hears of every head that this process learns, without making it poll. */
+  onHead?: (head: number) => void;
   #head?: number;
   #listeners = new Set<PollListener>();
   #alarm = new Alarm();
@@ -32,16 +34,18 @@ export class Poller {
   ) {}
 
   /** Brings the log up to date, and gives its head. `seen` is a position that the log is known to have reached. */
-  async sequence(seen = this.#head ?? Infinity): Promise<Sequenced> {
+  async sequence(seen = this.#head): Promise<Sequenced> {
     let sequenced = await sequence(this.store);
-    if (sequenced.head < seen) {
-      // The database has been restored, or may have been before this process started. New tickets must come
-      // after the lost events, which pages still hold, so an empty entry brings the head into the present.
-      await append(this.store, [{ audience: 'start', channel: '', body: '' }]);
+    // After a restore, new tickets must come after the lost events, which pages still hold. An empty entry
+    // brings the head into the present. A process that is starting can tell only that there may have been one.
+    if (
+      (seen === undefined || sequenced.head < seen) &&
+      (await markStart(this.store, { always: seen !== undefined }))
+    )
       sequenced = await sequence(this.store);
-    }
     this.#head = sequenced.head;
     this.secret = sequenced.secret;
+    this.onHead?.(sequenced.head);
     this.announce(sequenced.head);
     return sequenced;
   }
@@ -70,7 +74,7 @@ export class Poller {
     const { config } = this.store.driver;
     const onError = (error: unknown) =>
       this.report('The listening connection failed; polling goes on', error);
-    this.#stopListening = config && listen(config, () => this.announce(), onError);
+    this.#stopListening = config && listen(config, 'tidings', () => this.announce(), onError);
     const stop = new AbortController();
     this.#stopPolling = () => stop.abort();
     void this.#poll(stop.signal);

@@ -24,7 +24,7 @@ export interface Questions {
   maxEvents: number;
 }
 
-const REPLAYED = `audience in ('all', 'browser')`;
+const REPLAYED = `audience in ('all', 'browser', 'flash')`;
 
 /** Learns in one query, and so from one snapshot, all that admitting a batch of subscriptions depends on. */
 export async function survey(
@@ -66,7 +66,7 @@ export async function survey(
   return found;
 }
 
-/** The entries that browsers missed in these gaps, in order, by channel. One gap for each channel. */
+/** The entries that browsers missed, flashes included, in these gaps, in order, by channel. One gap for each channel. */
 export async function readGaps(
   { instance, query }: Log,
   gaps: Gap[],

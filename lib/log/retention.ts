@@ -1,4 +1,23 @@
+import type { Diagnostics } from '../operator/diagnostics.ts';
 import type { Log } from './entry.ts';
+import { readSettings, renewSettings } from './settings.ts';
+
+/** A process's retention counts until it has not been heard from for this long. */
+const LAPSE_MS = 10 * 60_000;
+
+/** Says what this process wants, and gives the longest retention that any running process of the instance wants. */
+export async function agreeOnRetention(log: Log, ownMs: number, diagnostics: Diagnostics): Promise<number> {
+  const wishes = (await readSettings(log, 'retention')).filter(({ ageMs }) => ageMs < LAPSE_MS);
+  const isKnown = wishes.some(({ value, ageMs }) => Number(value) === ownMs && ageMs < LAPSE_MS / 2);
+  if (!isKnown) await renewSettings(log, 'retention', [`${ownMs}`], LAPSE_MS);
+  const longest = Math.max(ownMs, ...wishes.map(({ value }) => Number(value)));
+  if (longest > ownMs) {
+    diagnostics.notice(
+      `This process has a retentionMs of ${ownMs}, and another has ${longest}. The longer one holds. Set them alike, on relays too.`,
+    );
+  }
+  return longest;
+}
 
 const TRIM_BATCH = 20_000;
 

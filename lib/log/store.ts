@@ -3,6 +3,7 @@ import { type Database, type Driver, driverFor } from '../database/driver.ts';
 import { type Query, sqlStateOf } from '../database/query.ts';
 import type { Log } from './entry.ts';
 import { migrate } from './migrate.ts';
+import { IDENTITY } from './write.ts';
 import { addressOf, configOf } from '../database/pool.ts';
 import { queryIn, type Transaction } from '../database/transaction.ts';
 
@@ -18,6 +19,7 @@ export class Store implements Log {
   #driver?: Driver;
   #migrating?: Promise<void>;
   #migrated = false;
+  #identity?: string;
 
   constructor(readonly instance: string) {}
 
@@ -63,14 +65,22 @@ export class Store implements Log {
   within(tx: Transaction): Log {
     const queryTx = queryIn(tx);
     const query = async <Row>(sql: string, params?: unknown[]) => {
-      // An embedded database's only connection is in `tx`. It may roll back, so this does not count as done.
-      if (!this.#migrated) await (this.driver.config ? this.#ready() : migrate(queryTx));
+      if (!this.#migrated) await (this.driver.config ? this.#ready() : this.#migrateWithin(queryTx));
       return queryTx<Row>(sql, params).catch((error: unknown) => {
-        if (isSchemaGone(error)) this.#migrated = false;
-        throw error;
+        if (!isSchemaGone(error)) throw error;
+        this.#migrated = false;
+        throw this.#foreignTransaction(', or the schema tidings has just been dropped', error);
       });
     };
     return { instance: this.instance, query };
+  }
+
+  /** Rejects unless a transaction's database is this one. In any other, nobody would ever read its entries. */
+  async checkIsOwn(identity: string): Promise<void> {
+    if (identity === (this.#identity ?? identity)) return;
+    // PostgreSQL may have restarted since we asked.
+    if (this.driver.config) await this.#identify(this.driver.query);
+    if (identity !== this.#identity) throw this.#foreignTransaction();
   }
 
   /** Reclaims dead rows, which slow the outbox sooner than autovacuum comes. PGlite has no autovacuum at all. */
@@ -82,15 +92,45 @@ export class Store implements Log {
 
   async close(): Promise<void> {
     const driver = this.#driver;
-    this.#driver = this.#migrating = undefined;
+    this.#driver = this.#migrating = this.#identity = undefined;
     this.#migrated = false;
     await driver?.close();
+  }
+
+  #foreignTransaction(alternative = '', cause?: unknown): Error {
+    const { config } = this.driver;
+    return new Error(
+      `\`tx\` is a transaction of another database than the one that Tidings uses (${config ? addressOf(config) : 'the embedded one'})${alternative}. ` +
+        'Pass that database to createPubSub({ database }), or leave `tx` out.',
+      { cause },
+    );
+  }
+
+  /** An embedded database's only connection is in the caller's transaction. That may roll back, so this does not count as done. */
+  async #migrateWithin(query: Query): Promise<void> {
+    const embedded = await query(`select 1 where version() ~* 'pglite|emscripten|wasm'`);
+    if (embedded.length === 0) throw this.#foreignTransaction();
+    await migrate(query);
+  }
+
+  async #identify(query: Query): Promise<void> {
+    const [row] = await query<{ identity: string; encoding: string }>(
+      `select ${IDENTITY} as identity, current_setting('server_encoding') as encoding`,
+    );
+    // SQL_ASCII stores whatever bytes it is given. Any other would fail on some viewer's text, for everyone.
+    if (!['UTF8', 'SQL_ASCII'].includes(row!.encoding))
+      throw new Error(
+        `The database's encoding is ${row!.encoding}, and Tidings needs UTF8. Use a database made with "encoding 'UTF8'".`,
+      );
+    this.#identity = row!.identity;
   }
 
   async #ready(): Promise<void> {
     while (!this.#migrated) {
       const { driver } = this;
-      await (this.#migrating ??= migrate(driver.query).finally(() => (this.#migrating = undefined)));
+      await (this.#migrating ??= this.#identify(driver.query)
+        .then(() => migrate(driver.query))
+        .finally(() => (this.#migrating = undefined)));
       this.#migrated = driver === this.#driver;
     }
   }

@@ -18,7 +18,8 @@ export class Writer {
 
   async write(entries: NewEntry[], tx?: Transaction): Promise<void> {
     if (entries.length === 0) return;
-    const transaction = await append(tx ? this.store.within(tx) : this.store, entries);
+    const { transaction, database } = await append(tx ? this.store.within(tx) : this.store, entries);
+    if (tx && database) await this.store.checkIsOwn(database);
     if (!this.#closed) this.#sequencer.wrote(tx && transaction);
   }
 

@@ -4,7 +4,10 @@ import type { Log } from '../log/entry.ts';
 import { positionAgo } from '../log/read.ts';
 import { type Dependencies, pageDependencies } from '../tables/dependencies.ts';
 import type { TableWatcher } from '../tables/watcher.ts';
+import type { Caches } from './caches.ts';
 import { addGuards, renderHook } from './render-hook.ts';
+
+const YEAR_SECONDS = 31_536_000;
 
 export type DependenciesOf<Props> =
   Dependencies | ((props: Props) => Dependencies | undefined | Promise<Dependencies | undefined>);
@@ -14,6 +17,7 @@ export interface PageSources {
   log: Log;
   issuer: Issuer;
   tables: TableWatcher;
+  caches: Caches;
 }
 
 /**
@@ -27,13 +31,16 @@ async function positionOfRequest(log: Log, head: number): Promise<number> {
 
 /** Call this before the page reads anything. Whatever it then misses makes the ticket stale. */
 export async function pageTicket(
-  { log, issuer, tables }: PageSources,
+  { log, issuer, tables, caches }: PageSources,
   page: string,
   given: () => Dependencies | undefined | Promise<Dependencies | undefined>,
 ): Promise<Ticket> {
   const map = await tables.ready();
-  const position = await positionOfRequest(log, await issuer.position());
-  const depends = pageDependencies(map, await given(), `livePage(${page})`);
+  const position = await positionOfRequest(log, await caches.enter(page, await issuer.head()));
+  const dependencies = await given();
+  // A static page is itself a cached entry, which must not outlast what it shows.
+  if (renderHook()?.isCached()) await renderHook()!.limitCache(YEAR_SECONDS, caches.tagsOf(dependencies));
+  const depends = pageDependencies(map, dependencies, `livePage(${page})`);
   addGuards(
     log.instance,
     depends.map((dependency) => ({ ...dependency, guardsFrom: position })),

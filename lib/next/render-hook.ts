@@ -6,6 +6,13 @@ export interface RenderHook {
   markDynamic(): Promise<void>;
   /** The same object for all of one request. Undefined outside any. */
   request(): { requestStartTime?: number } | undefined;
+  /** Whether what is being made will be cached, as in `'use cache'` or on a static page. */
+  isCached(): boolean;
+  /** Has whatever is being cached made again after this long, or when one of these tags expires. */
+  limitCache(seconds: number, tags: string[]): Promise<void>;
+  afterResponse(work: () => Promise<void>): void;
+  /** Expires tags at once, also in the middle of a render. False if Next.js has not yet set its caches up. */
+  expireTags(tags: string[]): Promise<boolean>;
 }
 
 // On the global object, since the instance may belong to a bundle other than the one that knows Next.js.
@@ -31,4 +38,10 @@ export function addGuards(instance: string, dependencies: Dependency[]): void {
 export function guardsOf(instance: string): Dependency[] {
   const request = renderHook()?.request();
   return (request && guards.get(request)?.get(instance)) ?? [];
+}
+
+/** False where Next.js has no cookies to read: outside a request, and in what it caches for everyone. */
+export function hasViewer(): boolean {
+  const next = renderHook();
+  return !next || (next.request() !== undefined && !next.isCached());
 }

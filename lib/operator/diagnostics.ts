@@ -2,7 +2,14 @@ import { channel } from 'node:diagnostics_channel';
 
 interface Traces {
   /** `dropped` says why a publication or a combination gave no topic. */
-  broadcast: { event: string; resource?: string; channels: string[]; dropped: string[] };
+  broadcast: {
+    event: string;
+    resource?: string;
+    channels: string[];
+    dropped: string[];
+    data?: unknown;
+    attrs?: unknown;
+  };
   subscription: {
     channels: string[];
     by: 'browser' | 'server';
@@ -45,8 +52,11 @@ export class Diagnostics {
     if (!this.debug && !CHANNELS[type].hasSubscribers) return;
     const trace = details();
     CHANNELS[type].publish({ instance: this.instance, ...trace });
-    // As JSON, so that a line break in a user's text cannot forge a line.
-    if (this.debug) console.log(`${this.#label} ${type} ${JSON.stringify(trace)}`);
+    // As JSON, so that a line break in a user's text cannot forge a line, and without the payload, which may be private.
+    if (this.debug)
+      console.log(
+        `${this.#label} ${type} ${JSON.stringify({ ...trace, data: undefined, attrs: undefined })}`,
+      );
   }
 
   /** Reports a failure that has no caller to throw to. The console gets each at most every 30 s. */

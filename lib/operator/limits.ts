@@ -10,6 +10,8 @@ export interface PubSubLimits {
   topicsPerEvent: number;
   /** Default 12 hours. A shorter life checks access more often, at the cost of a render each time. */
   ticketLifeMs: number;
+  /** Default 60 s. How often a relay checks that the sessions of open pages have not ended. */
+  sessionCheckMs: number;
   /** How long the log keeps an event. Default 24 hours. A page older than this renders again. */
   retentionMs: number;
   /** Default 500. The longest that an event waits where notifications do not arrive. One query each time. */
@@ -29,6 +31,7 @@ export const PUBSUB_LIMITS: PubSubLimits = {
   broadcastBytes: 64 * MiB,
   topicsPerEvent: 256,
   ticketLifeMs: 12 * HOUR,
+  sessionCheckMs: 60_000,
   retentionMs: 24 * HOUR,
   pollMs: 500,
   tablePollMs: 50,

@@ -1,7 +1,6 @@
-const TIMEOUT_MS = 60_000;
+import { buildOfDocument, readPayload } from './payload.ts';
 
-/** A row of React's payload: one with a length, such as a long text, or else a line. */
-const ROW = /[\da-f]*:(?:[TAOoUSsLlGgMmVb]([\da-f]+),|([^\n]*)\n)/g;
+const TIMEOUT_MS = 60_000;
 
 export interface Render {
   /** Whole, and not yet read. */
@@ -10,29 +9,6 @@ export interface Render {
   isNewBuild: boolean;
   /** The digests of what its components threw, other than redirects and the like. */
   errors: string[];
-}
-
-let ownBuild: string | undefined;
-
-/** The build of this document is named in the payload that came with it, or in its scripts' addresses. */
-function isOwnBuild(build: string): boolean {
-  if (build !== ownBuild && [...document.scripts].some(({ text, src }) => (text || src).includes(build)))
-    ownBuild = build;
-  return build === ownBuild;
-}
-
-function readPayload(bytes: ArrayBuffer) {
-  // One character for each byte, as lengths count bytes.
-  const text = new TextDecoder('latin1').decode(bytes);
-  const errors: string[] = [];
-  let build: string | undefined;
-  for (let row; (row = ROW.exec(text));) {
-    const [whole, length, line = ''] = row;
-    if (length) ROW.lastIndex += Number.parseInt(length, 16);
-    else if (whole.startsWith('0:')) build = (JSON.parse(line) as { b?: string }).b;
-    else errors.push(...(/^E\{"digest":"(?!NEXT_)([^"]+)"/.exec(line)?.slice(1) ?? []));
-  }
-  return { build, errors };
 }
 
 /**
@@ -51,7 +27,7 @@ export async function fetchRender(): Promise<Render | undefined> {
     const bytes = await response.clone().arrayBuffer();
     const { build, errors } = isPayload ? readPayload(bytes) : { build: undefined, errors: [] };
     const deployed = headers.get('x-nextjs-deployment-id') ?? build;
-    return { response, isNewBuild: deployed !== undefined && !isOwnBuild(deployed), errors };
+    return { response, isNewBuild: deployed !== undefined && !buildOfDocument().includes(deployed), errors };
   } catch {
     // A redirect to another site's sign-in fails like a dead server. The router follows that one with a full load.
     const response = await fetch(url, { ...init, method: 'HEAD', redirect: 'manual' }).catch(() => undefined);

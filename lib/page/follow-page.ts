@@ -15,6 +15,7 @@ export function followPage(tab: Tab, page: Follower, ticket: Ticket): () => void
   const use = {};
   const report = (standing: Standing) => present.get(page) === use && tab.report(page, standing);
   let poll: ReturnType<typeof setTimeout> | undefined;
+  tab.pages++;
   present.set(page, use);
   report('joining');
   const stop = client.follow(
@@ -37,10 +38,12 @@ export function followPage(tab: Tab, page: Follower, ticket: Ticket): () => void
     },
   );
   // Not at once: the next ticket comes straight after, and takes over with the page still live.
-  return () =>
+  return () => {
+    tab.pages--;
     queueMicrotask(() => {
       clearTimeout(poll);
       stop();
       report('live');
     });
+  };
 }

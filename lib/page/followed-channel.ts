@@ -1,7 +1,7 @@
 import type { Detail } from '../client/subscription.ts';
 import type { Flash, Message } from '../core/message.ts';
 import type { Stale } from '../wire/protocol.ts';
-import type { Cache } from './cache.ts';
+import type { Store } from './store.ts';
 import { extend, includes, reach } from './handled.ts';
 import { dispatch } from './dispatch.ts';
 import { ChannelEditor } from './channel-editor.ts';
@@ -25,12 +25,12 @@ export class FollowedChannel {
 
   constructor(
     private readonly tab: Tab,
-    cache: Cache,
+    store: Store,
     readonly name: string,
     /** One of its tickets has been mounted, decided, found stale or dropped. */
     private readonly changed: () => void,
   ) {
-    this.editor = new ChannelEditor(cache, name);
+    this.editor = new ChannelEditor(store, name);
     this.tickets = new MountedTickets(tab.client, {
       message: (via, message, detail) => this.receive(message, detail, via),
       decided: (mounted, position) => this.#decided(mounted, position),
@@ -52,7 +52,6 @@ export class FollowedChannel {
       const floor = Math.min(...[...this.hooks.keys()].map((other) => other.ticket.position));
       editor.forgetBefore(floor);
       for (const other of tickets.all) other.since = Math.max(other.since, floor);
-      if (!tickets.anyLive) editor.dropEdits(({ stage }) => stage !== 'sent');
     }
     for (const row of rows) editor.update(idOf(ticket, row), rendered(ticket, row));
     this.#capacity = editor.state.records.size + SPARE_RECORDS;
@@ -112,6 +111,7 @@ export class FollowedChannel {
   #stale(mounted: MountedTicket, stale: Stale): void {
     const { name: channel, hooks } = this;
     this.tab.trace?.({ channel, stale });
+    if (mounted.bookmark) mounted.bookmark.interrupted = true;
     const [{ id, ticket } = {}] = [...hooks].find(([hook, its]) => its === mounted && hook.id) ?? [];
     const history = stale.deleted && id ? this.editor.state.records.get(id) : undefined;
     const { record: data, gone = true } = history ? stateOf(history) : {};
@@ -149,7 +149,6 @@ export class FollowedChannel {
 
   #sweep(): void {
     this.tickets.sweep();
-    if (!this.tickets.refusal) this.editor.dropEdits(({ stage }) => stage === 'overdue');
     this.changed();
   }
 }

@@ -3,7 +3,7 @@ import type { Ticket } from '../core/live.ts';
 import type { Handlers } from '../core/message.ts';
 
 /**
- * The place of a hook that keeps its own state, as `useChannel`'s callers do. The cache cannot bring
+ * The place of a hook that keeps its own state, as `useChannel`'s callers do. The store cannot bring
  * such a hook up to date, so it gets every event since its own ticket, whoever else has handled it.
  */
 export interface Bookmark {

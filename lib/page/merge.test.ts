@@ -30,8 +30,16 @@ describe('merge', () => {
 
   test('a record comes back by a higher version, or is created anew from version 1', () => {
     const deleted = [update('updated', 4, 7), update('deleted', 5, 7)];
-    expect(after(...deleted, update('updated', 6, 8))).toEqual({ gone: false, record: { text: 'v8' } });
-    expect(after(...deleted, update('created', 6, 1))).toEqual({ gone: false, record: { text: 'v1' } });
+    expect(after(...deleted, update('updated', 6, 8))).toEqual({
+      doubtful: false,
+      gone: false,
+      record: { text: 'v8' },
+    });
+    expect(after(...deleted, update('created', 6, 1))).toEqual({
+      doubtful: false,
+      gone: false,
+      record: { text: 'v1' },
+    });
   });
 
   test('values that a handler assigns to a deleted record do not bring it back', () => {
@@ -40,7 +48,7 @@ describe('merge', () => {
       update('deleted', 2),
       update('assigned', 2.25, undefined, { fading: true }),
     ];
-    expect(after(...updates)).toEqual({ gone: true, record: { id: 1, fading: true } });
+    expect(after(...updates)).toEqual({ doubtful: false, gone: true, record: { id: 1, fading: true } });
   });
 
   test('part of a row changes only its own fields', () => {
@@ -116,4 +124,24 @@ test('any order and repetition of the same updates ends in the committed state',
     }),
     { seed: 7, numRuns: 2000 },
   );
+});
+
+test('an event with a lower version is in doubt until a render says which state is the later', () => {
+  const update = (source, position, version) => ({ source, position, version, data: { version } });
+  const history = [update('rendered', 0.5, 10), update('updated', 1, 20), update('updated', 2, 15)].reduce(
+    (all, next) => merge(all, next),
+    [],
+  );
+  expect(stateOf(history)).toMatchObject({ record: { version: 20 }, doubtful: true });
+  expect(stateOf(merge(history, update('rendered', 2.5, 20)))).toMatchObject({
+    record: { version: 20 },
+    doubtful: false,
+  });
+  const borneOut = merge(history, update('rendered', 2.5, 15));
+  expect(stateOf(borneOut)).toMatchObject({ record: { version: 15 }, doubtful: false });
+  expect(stateOf(merge(borneOut, update('updated', 3, 16)))).toMatchObject({
+    record: { version: 16 },
+    doubtful: false,
+  });
+  expect(stateOf(merge(borneOut, update('rendered', 0.5, 30))).record).toEqual({ version: 15 });
 });

@@ -7,7 +7,7 @@ export interface Update {
   position: number;
   version?: number;
   data: Row;
-  /** A render that outranks all that came before it, whatever the versions say. */
+  /** A render that outranks all that came before it, whatever the versions say, since its table is watched. */
   sure?: boolean;
 }
 
@@ -27,16 +27,31 @@ function outdates(next: Update, last: Update): boolean {
 /** Adds an update. Any order and any repetition of the same updates give the same `stateOf`. */
 export function merge(history: History = [], update: Update): History {
   if (history.some((known) => outdates(known, update) && known.position > update.position)) return history;
-  const merged = [...history.filter((known) => !outdates(update, known)), update];
-  return sinceSureRender(merged.sort((a, b) => a.position - b.position));
+  return [...history.filter((known) => !outdates(update, known)), update].sort(
+    (a, b) => a.position - b.position,
+  );
 }
 
-/** An action's reply may be newer than its place says, so one with a higher version stays. */
-function sinceSureRender(history: Update[]): History {
-  const at = history.findLastIndex(({ sure }) => sure);
-  const isNewerReply = ({ source, version = NaN }: Update) =>
-    source === 'replied' && version > (history[at]!.version ?? NaN);
-  return at > 0 ? history.filter((update, index) => index >= at || isNewerReply(update)) : history;
+const isEvent = ({ source }: Update) => source === 'created' || source === 'updated';
+const isRender = ({ source }: Update) => source === 'rendered';
+const isBelow = (update: Update, other: Update) => (update.version ?? NaN) < (other.version ?? NaN);
+
+/**
+ * Leaves out what a later render outranks although its version is higher. That takes a sure render, or one that
+ * bears out an event that also went back. An action's reply may be newer than its place says, so it goes only with its event.
+ */
+function withoutOutranked(updates: Update[]): Update[] {
+  const outranked = updates.filter((update, at) => {
+    const lower = updates.slice(at + 1).filter((later) => isBelow(later, update));
+    return (
+      update.source !== 'replied' &&
+      (lower.some(({ sure }) => sure) || (lower.some(isEvent) && lower.some(isRender)))
+    );
+  });
+  const isOut = (update: Update) =>
+    outranked.includes(update) ||
+    (update.source === 'replied' && outranked.some(({ version }) => version === update.version));
+  return updates.filter((update) => !isOut(update));
 }
 
 /** Lays the updates over each other, oldest version first. One without a version keeps its place in the log. */
@@ -51,16 +66,23 @@ function fold(updates: Update[]): Row {
     .reduce<Row>((record, { data }) => (covers(data, record) ? data : { ...record, ...data }), {});
 }
 
-/** What the record is now. One that is gone keeps its last values, for the page to show until it leaves. */
-export function stateOf(history: History): { record: Row; gone: boolean } {
+/**
+ * What the record is now. One that is gone keeps its last values, for the page to show until it leaves.
+ * It is `doubtful` if its last event went back, so that only a render can tell which state is the later.
+ */
+export function stateOf(history: History): { record: Row; gone: boolean; doubtful: boolean } {
   const end = history.findLastIndex(isEnding);
   const ending = history[end];
-  const since = history.slice(end + 1);
+  const since = withoutOutranked(history.slice(end + 1));
   // An update that was broadcast late must not undo a deletion; a new record with the same key does.
   const revives = ({ source, version }: Update) =>
     source === 'rendered' ||
     source === 'created' ||
     (source !== 'assigned' && !((version ?? NaN) <= (ending?.version ?? NaN)));
   const gone = ending !== undefined && !since.some(revives);
-  return { record: fold(gone ? history.filter((update) => !isEnding(update)) : since), gone };
+  const known = since.filter((update) => isEvent(update) || isRender(update));
+  const last = known.at(-1);
+  const doubtful =
+    !gone && last !== undefined && isEvent(last) && known.some((update) => isBelow(last, update));
+  return { record: fold(gone ? history.filter((update) => !isEnding(update)) : since), gone, doubtful };
 }

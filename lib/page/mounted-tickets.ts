@@ -9,7 +9,7 @@ import type { Standing } from './tab.ts';
 export interface MountedTicket {
   ticket: string;
   bookmark?: Bookmark;
-  /** The cache holds its events after this position. */
+  /** The store holds its events after this position. */
   since: number;
   holders: number;
   state: 'joining' | 'live' | Refusal;

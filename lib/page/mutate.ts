@@ -1,11 +1,58 @@
 import { pick, type Row, versionOf } from '../core/identity.ts';
-import type { Live } from '../core/live.ts';
-import type { Edit } from './cache.ts';
+import type { Live, LiveList, Ticket } from '../core/live.ts';
+import type { Edit } from './edit.ts';
 import { reach } from './handled.ts';
-import type { Update } from './merge.ts';
+import { withEdits } from './list-edits.ts';
+import { ListView } from './list-view.ts';
+import { identityOf, idOf } from './record-id.ts';
 import { recordView } from './record-view.ts';
 import type { Records } from './records.ts';
-import { identityOf, idOf } from './record-id.ts';
+
+const editOf = (ticket: Ticket, before: Row | undefined, patch: Row | null): Edit => ({
+  id: idOf(ticket, before ?? patch!),
+  resource: ticket.resource!,
+  before,
+  patch,
+  stage: 'sent',
+});
+
+/** `optimistic` gives the fields to show, or null for a deletion. */
+export function recordEdits(
+  { store }: Records,
+  props: Live<Row>,
+  optimistic: (record: Row) => Row | null,
+): Edit[] {
+  const { $live } = props;
+  const { record } = recordView(
+    props,
+    store.read($live.channel).records.get(idOf($live, props)),
+    store.edits,
+  );
+  const patch = optimistic(record);
+  return [editOf($live, record, patch === null ? null : { ...patch })];
+}
+
+/** `optimistic` gives the list as it should be, which is compared with the list as it is. */
+export function listEdits(
+  { store, topicsOf }: Records,
+  list: LiveList<Row>,
+  optimistic: (items: Row[]) => Row[],
+): Edit[] {
+  const { $live } = list;
+  const { channel } = $live;
+  const { items } = new ListView(list).current(store.read(channel).records, {}, (all) =>
+    withEdits(all, $live, store.edits, topicsOf),
+  );
+  const shown = new Map(items.map((item) => [idOf($live, item), item]));
+  const edits = optimistic([...items]).flatMap((item): Edit | Edit[] => {
+    const before = shown.get(idOf($live, item));
+    shown.delete(idOf($live, item));
+    if (!before) return { ...editOf($live, undefined, item), channel, known: store.snapshot() };
+    const changed = Object.keys(item).filter((field) => item[field] !== before[field]);
+    return changed.length > 0 ? editOf($live, before, pick(item, changed)) : [];
+  });
+  return [...edits, ...[...shown.values()].map((gone) => editOf($live, gone, null))];
+}
 
 function unwrap(reply: unknown): unknown {
   const { ok, value, error } = (reply ?? {}) as Row;
@@ -15,64 +62,63 @@ function unwrap(reply: unknown): unknown {
   throw new Error(typeof message === 'string' && message ? message : 'The action failed.', { cause: reply });
 }
 
-/** The reply as an update, if it is this record and has a version by which to place it among the events. */
-function updateIn(value: unknown, props: Live<Row>, position: number): Update | undefined {
+/** If the reply is a record with a version, that places it among the events. The edit then shows the saved values. */
+function applyReply(
+  { channels }: Records,
+  props: Live<Row>,
+  edits: Edit[],
+  value: unknown,
+  position: number,
+): void {
   const { $live } = props;
   const row = [value].flat()[0] as Row | undefined;
-  if (
-    typeof row !== 'object' ||
-    !$live.key?.every((attribute) => String(row?.[attribute]) === String(props[attribute]))
-  )
-    return undefined;
-  const version = versionOf(identityOf($live), row);
-  return version === undefined
-    ? undefined
-    : { source: 'replied', position, version, data: pick(row, Object.keys(props)) };
+  const isThis =
+    typeof row === 'object' &&
+    $live.key?.every((attribute) => String(row?.[attribute]) === String(props[attribute]));
+  const version = isThis ? versionOf(identityOf($live), row) : undefined;
+  if (version === undefined) return;
+  channels
+    .get($live.channel)
+    ?.editor.update(idOf($live, props), {
+      source: 'replied',
+      position,
+      version,
+      data: pick(row!, Object.keys(props)),
+    });
+  for (const edit of edits) edit.patch &&= { ...edit.patch, ...pick(row!, Object.keys(edit.patch)) };
 }
 
-/** Runs an action with its edit shown meanwhile. A failed result is thrown, as an error. */
+/** Runs an action with its edits shown meanwhile. A failed result is thrown, as an error. */
 export async function mutate<Reply>(
-  all: Records,
-  props: Live<Row>,
+  records: Records,
+  props: Live<Row> | LiveList<Row>,
   action: () => Reply | Promise<Reply>,
-  optimistic?: (record: Row) => Row,
+  edits: Edit[],
 ): Promise<Reply> {
+  const { store, tab } = records;
   const { $live } = props;
-  const id = idOf($live, props);
-  // The edit outlives its component, which may be just the form that a click closes.
-  const unfollow = all.follow({ ticket: $live, rows: [] });
-  const { editor, tickets } = all.channels.get($live.channel)!;
-  const { records, edits, handled } = editor.state;
-  const edit: Edit = { id, patch: {}, stage: 'sent' };
-  const remove = () => {
-    const at = editor.state.edits.indexOf(edit);
-    // An earlier saved edit goes too, or it would show through again.
-    editor.dropEdits(
-      (other, index) => index === at || (index < at && edit.stage !== 'sent' && other.stage !== 'sent'),
-    );
-  };
-
+  // The edits outlive their component, which may be just the form that a click closes.
+  const unfollow = records.follow({ ticket: $live, rows: [] });
+  const position = reach(store.read($live.channel).handled, $live.position) + 0.75;
+  const undo = () => store.changeEdits((all) => all.filter((edit) => !edits.includes(edit)));
+  store.changeEdits((all) => [...all, ...edits]);
   try {
-    edit.patch = optimistic?.(recordView(props, records.get(id), edits).record) ?? {};
-    editor.set({ edits: [...edits, edit] });
     const reply = await Promise.resolve(action()).catch((error: unknown) => {
       // Next.js follows an action's redirect() by itself, and rejects the call although it succeeded.
       if (String((error as Row | undefined)?.digest).startsWith('NEXT_REDIRECT')) return undefined as Reply;
       throw error;
     });
-    const update = updateIn(unwrap(reply), props, reach(handled, $live.position) + 0.75);
-    edit.stage = 'saved';
-    if (update) editor.update(id, update);
-    if (update && Object.keys(edit.patch).every((field) => field in update.data)) {
-      remove();
-    } else {
-      // Its event may still be on the way, and the record must not flip back until then.
-      const delivered = () => (tickets.refusal ? (edit.stage = 'overdue') : remove());
-      all.tab.client().sync().then(delivered, remove);
-    }
+    applyReply(records, props as Live<Row>, edits, unwrap(reply), position);
+    store.changeEdits((all) => [...all]);
+    // Its events may still be on the way, and nothing must flip back until then.
+    tab
+      .client()
+      .sync()
+      .then(() => records.retire(edits), undo);
     return reply;
   } catch (error) {
-    remove();
+    undo();
+    records.retire();
     throw error;
   } finally {
     unfollow();

@@ -1,6 +1,6 @@
 import type { Row } from '../core/identity.ts';
 import type { Live } from '../core/live.ts';
-import type { Edit } from './cache.ts';
+import type { Edit } from './edit.ts';
 import { type History, merge, stateOf } from './merge.ts';
 import { idOf, rendered } from './record-id.ts';
 
@@ -13,10 +13,11 @@ export const asRendered = (record: Live<Row>) => propsOf.get(record) ?? record;
 export function recordView(props: Live<Row>, history: History | undefined, edits: readonly Edit[]) {
   const { $live } = props;
   const id = idOf($live, props);
-  const { record, gone } = stateOf(merge(history, rendered($live, props)));
-  const patches = edits.filter((edit) => edit.id === id).map(({ patch }) => patch);
-  if (record === props && patches.length === 0) return { record: props, gone };
+  const { record, gone, doubtful } = stateOf(merge(history, rendered($live, props)));
+  const needsRender = Boolean(gone || doubtful || $live.doubtful);
+  const patches = edits.filter((edit) => edit.id === id && edit.before).map(({ patch }) => patch);
+  if (record === props && patches.length === 0) return { record: props, needsRender };
   const shown = Object.assign({}, record, ...patches, { $live }) as Live<Row>;
   propsOf.set(shown, props);
-  return { record: shown, gone };
+  return { record: shown, needsRender };
 }

@@ -11,6 +11,8 @@ const TYPING_CHECK_MS = 500;
 interface RefreshHost {
   /** Next.js's `router.refresh()`, resolving once its result is on screen. */
   refresh(): Promise<void>;
+  /** How many live pages are mounted. */
+  pages(): number;
   /** `outdated` has changed. */
   changed(): void;
 }
@@ -24,6 +26,8 @@ export class Refresh {
   #overtaken = 0;
   #erringSince?: number;
   #shownErrors: string[] = [];
+  /** The path at which an error has taken the place of a live page. */
+  #brokenAt?: string;
 
   constructor(
     private readonly host: RefreshHost,
@@ -47,16 +51,24 @@ export class Refresh {
 
     const stamp = () => `${this.#requests.epoch} ${location.pathname}${location.search}`;
     const before = stamp();
+    const pages = this.host.pages();
     const render = await fetchRender();
     endTurn();
     if (!render || this.#mayPass(render.errors)) return 'failed';
+    if (this.#brokenAt === location.pathname && pages === 0) {
+      // No refresh clears an error boundary.
+      if (render.errors.length === 0 && !this.#hasTyping()) location.reload();
+      return 'failed';
+    }
     if (render.isNewBuild && this.#hasTyping()) return this.#waitForTyping();
 
     if (stamp() === before) await this.#requests.answering(render.response, this.host.refresh);
     else if (++this.#overtaken <= MAX_OVERTAKEN) return 'overtaken';
     else await this.host.refresh();
     this.#overtaken = 0;
-    return 'shown';
+    this.#brokenAt =
+      render.errors.length > 0 && pages > 0 && this.host.pages() === 0 ? location.pathname : undefined;
+    return this.#brokenAt ? 'failed' : 'shown';
   }
 
   /** Whether the render has a new error that is still young enough to be a passing one. */

@@ -71,15 +71,16 @@ export class Renders {
   }
 
   #isNeeded(): boolean {
-    return this.#asked.size > 0 || this.#wanted().length > 0;
+    return this.#asked.size > 0 || this.#wanted().length > 0 || this.failing;
   }
 
   #schedule(): void {
     clearTimeout(this.#timer);
     if (this.#running) return;
-    const tries = this.#asked.size > 0 ? 0 : Math.min(...this.#wanted().map(this.#attemptsOf));
+    const tries =
+      this.#asked.size > 0 || this.failing ? 0 : Math.min(...this.#wanted().map(this.#attemptsOf));
     const dueAt = this.#endedAt + GAP_MS + backOff(Math.max(tries, this.#failures)) * this.#jitter;
-    if (this.#isNeeded() || this.failing)
+    if (this.#isNeeded())
       this.#timer = setTimeout(() => void this.#run(), Math.max(0, dueAt - performance.now()));
   }
 
@@ -88,10 +89,7 @@ export class Renders {
     try {
       const endTurn = this.#isNeeded() ? await this.host.turn() : undefined;
       if (endTurn && this.#isNeeded()) await this.#render(endTurn);
-      else {
-        endTurn?.();
-        this.#failures = 0;
-      }
+      else endTurn?.();
     } catch {
       // The provider has gone, and with it the connection.
       this.#asked.clear();

@@ -1,4 +1,4 @@
-import { QueryClient } from '@tanstack/react-query';
+import { dehydrate, QueryClient } from '@tanstack/react-query';
 import { expect, onTestFinished, test } from 'vitest';
 import { upTo, useDatabase } from '../../test/instances.ts';
 import { Note, note } from '../../test/notes.ts';
@@ -28,7 +28,7 @@ async function setUp(limits?) {
   onTestFinished(client.close);
   const mount = (live, more = {}) => all.follow({ ticket: live.$live, rows: live.items ?? [], ...more });
   const idsIn = (list) =>
-    new ListView(list).current(all.cache.read(list.$live.channel).records, {}).items.map(({ id }) => id);
+    new ListView(list).current(all.store.read(list.$live.channel).records, {}).items.map(({ id }) => id);
   const listOf = (...ids) => pubsub.liveList(Note, 'shared', () => ids.map((id) => note({ id })));
   return { pubsub, proxy, queryClient, tab, all, client, mount, idsIn, listOf };
 }
@@ -53,7 +53,7 @@ test('Back to an old list is current, even after a newer one mounted while offli
   expect(idsIn(old)).toEqual([2, 3]);
 });
 
-test('the records are in the query cache, and clearing that does not turn the page back', async () => {
+test('the query cache has a copy of the records, which is never fetched or persisted, and clearing it changes nothing', async () => {
   const { pubsub, queryClient, client, mount, idsIn, listOf } = await setUp();
   const list = await listOf(1);
   mount(list);
@@ -63,7 +63,28 @@ test('the records are in the query cache, and clearing that does not turn the pa
     'Note:1',
     'Note:2',
   ]);
+  await queryClient.refetchQueries();
+  expect([
+    queryClient.getQueryState(['tidings', 'note:shared']).errorUpdateCount,
+    dehydrate(queryClient).queries,
+  ]).toEqual([0, []]);
   queryClient.clear();
+  expect(idsIn(list)).toEqual([1, 2]);
+});
+
+test('Back shows the latest records at once, whatever the query cache has dropped or been given', async () => {
+  const { pubsub, queryClient, client, mount, idsIn, listOf } = await setUp();
+  const list = await listOf(1);
+  const leave = mount(list);
+  await pubsub.broadcast(Note(note({ id: 2 })), 'created');
+  await client.sync();
+  leave();
+  await client.sync();
+  queryClient.clear();
+  queryClient.setQueryData(['tidings', 'note:shared'], {
+    records: new Map(),
+    edits: [{ id: 'Note:1', patch: null }],
+  });
   expect(idsIn(list)).toEqual([1, 2]);
 });
 

@@ -35,6 +35,8 @@ export type Standing = 'joining' | 'live' | 'stale' | 'behind' | Refusal;
 export class Tab {
   app?: App;
   status = STARTING;
+  /** How many live pages are mounted. */
+  pages = 0;
   trace?: (trace: Trace) => void;
   #client?: PageClient;
   #refresh?: Refresh;
@@ -86,7 +88,11 @@ export class Tab {
         signal,
       });
       this.#refresh = new Refresh(
-        { refresh: async () => this.app?.refresh(), changed: () => this.#updateStatus() },
+        {
+          refresh: async () => this.app?.refresh(),
+          pages: () => this.pages,
+          changed: () => this.#updateStatus(),
+        },
         signal,
       );
     }

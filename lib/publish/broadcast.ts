@@ -2,12 +2,14 @@ import type { Definition } from '../core/definition.ts';
 import type { TopicValue } from '../core/escape.ts';
 import type { Row } from '../core/identity.ts';
 import { type Part, partsOf, type Records, type Subject } from '../core/subject.ts';
-import { type NewEntry, reachesBrowsers } from '../log/entry.ts';
+import type { NewEntry } from '../log/entry.ts';
 import type { Transaction } from '../database/transaction.ts';
 import type { Publishing } from './publishing.ts';
-import { type Claim, resourceChannel } from '../tables/change.ts';
-import { claimsOf, encodeBody, type Occurrence, recordEntries } from './entries.ts';
+import { plain } from '../wire/plain.ts';
+import { RecordBatch } from './record-batch.ts';
+import { encodeBody, type Occurrence } from './entries.ts';
 import { checkName } from '../log/names.ts';
+import { refuseRowless } from './rowless.ts';
 import { matchPrevious } from './previous.ts';
 
 export interface BroadcastOptions {
@@ -34,8 +36,8 @@ export type ValueOf<Given> =
 /** Gathers a broadcast's entries, so that nothing is written unless all of them are good. */
 class Batch {
   readonly entries: NewEntry[] = [];
-  readonly traces: { resource?: string; channels: string[]; dropped: string[] }[] = [];
-  #claims = new Map<string, Claim[]>();
+  readonly traces: { resource?: string; channels: string[]; dropped: string[]; data: unknown }[] = [];
+  #records = new Map<Definition, RecordBatch>();
   #bytes = 0;
 
   constructor(
@@ -50,39 +52,32 @@ class Batch {
       if (typeof part === 'string') this.#addChannel(part);
       else for (const row of part.rows) this.#addRow(part.definition, row, previousOf(row));
     }
-    for (const [resource, claims] of this.#claims)
-      this.entries.push({
-        audience: 'claim',
-        channel: resourceChannel(resource),
-        body: JSON.stringify(claims),
-      });
+    for (const records of this.#records.values()) this.entries.push(...records.closingEntries());
   }
 
   #addChannel(channel: string): void {
     checkName(channel, 'The channel name');
-    const body = encodeBody(
-      { e: this.occurrence.event },
-      this.options.data,
-      this.occurrence,
-      `channel "${channel}" data`,
-    );
+    const name = `channel "${channel}" data`;
+    const data = plain(this.options.data, name);
+    const body = encodeBody({ e: this.occurrence.event }, data, this.occurrence, name);
     this.#push({ audience: 'all', channel, body });
-    this.traces.push({ channels: [channel], dropped: [] });
+    this.traces.push({ channels: [channel], dropped: [], data });
   }
 
   #addRow(definition: Definition, row: Row, previous?: Row): void {
     const { resource } = definition;
-    const { entries, routing } = recordEntries(definition, row, previous, this.occurrence);
+    const records =
+      this.#records.get(definition) ?? new RecordBatch(definition, this.occurrence, Boolean(this.options.tx));
+    this.#records.set(definition, records);
+    const { entries, routing, absent, view } = records.add(row, previous);
     for (const entry of entries) this.#push(entry);
     const channels = [entries[0]!.channel, ...routing.routes.map(({ topic }) => topic)];
-    this.traces.push({ resource, channels, dropped: routing.dropped });
-    if (definition.table && this.options.tx) {
-      const told = routing.incomplete
-        ? entries.filter(reachesBrowsers).map(({ channel }) => channel)
-        : undefined;
-      const claims = this.#claims.get(resource) ?? [];
-      claims.push(...claimsOf(definition, row, previous, told));
-      this.#claims.set(resource, claims);
+    this.traces.push({ resource, channels, dropped: routing.dropped, data: view });
+    if (absent.length > 0) {
+      this.publishing.diagnostics.warn(
+        `The "${this.occurrence.event}" event of ${resource} was broadcast without ${absent.join(' and ')}, which its publications go by, ` +
+          'so its lists render again. Broadcast the whole row, with null for what has no value.',
+      );
     }
     if (routing.needsPrevious) {
       this.publishing.diagnostics.warn(
@@ -114,15 +109,22 @@ export async function broadcast(
   event: string,
   options: BroadcastOptions,
 ): Promise<unknown> {
-  const { tx, attrs, tenant } = options;
+  const { tx, tenant } = options;
+  const attrs = plain(options.attrs, 'attrs') as Occurrence['attrs'];
   const batch = new Batch(
     publishing,
     { event: checkName(event, "The event's name"), attrs, tenant, limits: publishing.limits },
     options,
   );
-  const { value, parts } = await partsOf(subject);
+  const { value, parts } = await partsOf(await refuseRowless(subject));
+  if (options.data !== undefined && parts.length > 0 && parts.every((part) => typeof part !== 'string')) {
+    publishing.diagnostics.notice(
+      `The "${event}" broadcast of a record was given \`data\`, which is not sent: a record's data is its fields. Pass it as \`attrs\`.`,
+    );
+  }
   batch.add(parts);
   await publishing.writer.write(batch.entries, tx);
-  for (const trace of batch.traces) publishing.diagnostics.trace('broadcast', () => ({ event, ...trace }));
+  for (const trace of batch.traces)
+    publishing.diagnostics.trace('broadcast', () => ({ event, ...trace, attrs }));
   return value;
 }

@@ -1,11 +1,10 @@
 import { type Definition, kindOf } from '../core/definition.ts';
-import { textOf } from '../core/escape.ts';
 import { keyOf, pick, type Row, versionOf } from '../core/identity.ts';
 import { recordChannel } from '../core/record-channel.ts';
 import { route, type Routing } from '../core/routes.ts';
 import type { NewEntry } from '../log/entry.ts';
-import type { Claim } from '../tables/change.ts';
 import { encodePayload, serialise } from '../wire/encode.ts';
+import { plain } from '../wire/plain.ts';
 import type { Body, WireKind } from '../wire/protocol.ts';
 import type { PubSubLimits } from '../operator/limits.ts';
 import { checkName } from '../log/names.ts';
@@ -47,11 +46,11 @@ export function encodeBody(
 /** The log entries for one event of one record: on its channel, on its topics, and where it has left. */
 export function recordEntries(
   definition: Definition,
-  row: Row,
+  { row, view }: { row: Row; view: Row },
   previous: Row | undefined,
   occurrence: Occurrence,
 ): { entries: NewEntry[]; routing: Routing } {
-  const { resource, fields } = definition;
+  const { resource } = definition;
   const { event, tenant, limits } = occurrence;
   const routing = route(definition, row, event, { previous, tenant });
   const topics = new Set(routing.routes.map(({ topic }) => topic)).size;
@@ -62,7 +61,6 @@ export function recordEntries(
   }
 
   const kind = kindOf(definition, event);
-  const view = pick(row, fields);
   const identity = { r: resource, k: keyOf(definition, row), v: versionOf(definition, row) };
   const bodyOf = (e: string, data: unknown, c?: string, t: WireKind = kind) =>
     encodeBody({ e, t: e === t ? undefined : t, ...identity, c }, data, occurrence, resource);
@@ -76,7 +74,7 @@ export function recordEntries(
 
   for (const { topic, event: name, publication, current } of routing.routes) {
     checkName(topic, `A topic of ${resource}`);
-    const data = publication.transform ? publication.transform({ ...view }) : view;
+    const data = publication.transform ? plain(publication.transform({ ...view }), resource) : view;
     if (publication.dispatcher) {
       entries.push({
         audience: 'dispatch',
@@ -107,14 +105,4 @@ export function recordEntries(
     entries.push({ audience: 'browser', channel: checkName(topic, `A topic of ${resource}`), body: left });
   }
   return { entries, routing };
-}
-
-/** Tells relays that a row's change has been broadcast, so that the trigger's word of it costs no render. */
-export function claimsOf({ key }: Definition, row: Row, previous: Row | undefined, told?: string[]): Claim[] {
-  const keys = [row, { ...pick(row, key), ...previous }].map((state) =>
-    key.map((attribute) => textOf(state[attribute], attribute)),
-  );
-  return keys
-    .slice(0, keys[0]!.join() === keys[1]!.join() ? 1 : 2)
-    .map((texts) => (told ? [texts, told] : [texts]));
 }

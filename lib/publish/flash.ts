@@ -1,5 +1,6 @@
 import type { FlashLevel } from '../core/message.ts';
 import type { Subject } from '../core/subject.ts';
+import type { Transaction } from '../database/transaction.ts';
 import { checkedChannels } from '../log/names.ts';
 import { encodeBody } from './entries.ts';
 import type { Publishing } from './publishing.ts';
@@ -11,11 +12,15 @@ export async function flash(
   subject: Subject,
   level: FlashLevel,
   text: string,
+  tx?: Transaction,
 ): Promise<void> {
   if (!LEVELS.includes(level)) throw new TypeError(`A flash's level must be one of ${LEVELS.join(', ')}.`);
   if (typeof text !== 'string') throw new TypeError("A flash's text must be a string.");
   const channels = await checkedChannels(subject);
   const body = encodeBody({ e: 'flash', t: 'flash' }, { level, text }, { limits }, 'flash');
-  await writer.write(channels.map((channel) => ({ audience: 'flash', channel, body })));
-  diagnostics.trace('broadcast', () => ({ event: 'flash', channels, dropped: [] }));
+  await writer.write(
+    channels.map((channel) => ({ audience: 'flash', channel, body })),
+    tx,
+  );
+  diagnostics.trace('broadcast', () => ({ event: 'flash', channels, dropped: [], data: { level, text } }));
 }

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { Issuer, type LiveOptions } from '../access/issuer.ts';
 import { live, liveChannel, liveList } from '../access/live.ts';
 import { revoke } from '../access/revoke.ts';
+import { checkSessionOptions, type SessionOptions } from '../access/sessions.ts';
 import type { TopicValue } from '../core/escape.ts';
 import type { AnyResource } from '../core/resource.ts';
 import type { Subject } from '../core/subject.ts';
@@ -12,11 +13,13 @@ import { subscribe } from '../follow/subscribe.ts';
 import { Subscribers } from '../follow/subscribers.ts';
 import { Periodic } from '../log/periodic.ts';
 import { Poller } from '../log/poller.ts';
-import { trim } from '../log/retention.ts';
+import { agreeOnRetention, trim } from '../log/retention.ts';
 import { Store } from '../log/store.ts';
 import { Writer } from '../log/writer.ts';
+import { Caches } from '../next/caches.ts';
+import { routesOf } from '../next/routes.ts';
 import { pageTicket } from '../next/page-ticket.ts';
-import { guardsOf, renderHook } from '../next/render-hook.ts';
+import { guardsOf, hasViewer, renderHook } from '../next/render-hook.ts';
 import { Diagnostics } from '../operator/diagnostics.ts';
 import { adjustableLimits, readRenderBudget } from '../operator/limits.ts';
 import { broadcast, type BroadcastOptions } from '../publish/broadcast.ts';
@@ -39,8 +42,13 @@ export function assemble(name: string, onClosing: () => void) {
   const store = new Store(name);
   const poller = new Poller(store, () => limits.pollMs, diagnostics.report);
   const writer = new Writer(store, poller.announce);
+  const retention = async () =>
+    store.driver.config ? agreeOnRetention(store, limits.retentionMs, diagnostics) : limits.retentionMs;
   const upkeep = new Periodic(
-    () => trim(store, limits.retentionMs).then(() => store.vacuum()),
+    async () => {
+      await trim(store, await retention());
+      await store.vacuum();
+    },
     () => Math.min(UPKEEP_MS, limits.retentionMs),
     (error) => diagnostics.report('Trimming the log failed; trying again later', error),
   );
@@ -48,13 +56,20 @@ export function assemble(name: string, onClosing: () => void) {
   const relays = new Set<AttachedRelay>();
   const publishing = { writer, limits, diagnostics, dispatchers };
   const tables = new TableWatcher(store, poller, limits, diagnostics);
-  const issuer = new Issuer(name, poller, limits, () => guardsOf(name));
-  const loading = { log: store, issuer, tables, diagnostics };
+  const issuer = new Issuer(name, poller, limits, {
+    guards: () => guardsOf(name),
+    session: () => (hasViewer() ? sessions?.current() : undefined),
+  });
+  const caches = new Caches(store, tables, diagnostics);
+  poller.onHead = (head) => caches.note(head);
+  const loading = { log: store, issuer, tables, caches, diagnostics };
   const reading = { log: store, poller, limits, diagnostics };
   const subscribers = new Subscribers(reading);
   const durables = new Durables(reading, start);
   let state: 'unused' | 'started' | 'closed' = 'unused';
   let budget: number | undefined;
+  let sessions: SessionOptions | undefined;
+  let announcing: Promise<unknown> | undefined;
   let closing: Promise<void> | undefined;
 
   /** Every use of the instance begins here. The first starts its background work. */
@@ -64,6 +79,8 @@ export function assemble(name: string, onClosing: () => void) {
     if (state === 'started') return;
     state = 'started';
     upkeep.start();
+    // At once, since another process may trim sooner. A failure is left for the upkeep to report.
+    announcing = retention().catch(() => {});
     tables.start();
     durables.dispatchTo(dispatchers);
   }
@@ -74,6 +91,7 @@ export function assemble(name: string, onClosing: () => void) {
     adjust(options.limits);
     budget = readRenderBudget(options.renderBudget ?? budget);
     if (wanted && !isDeepStrictEqual(wanted, tables.wanted)) tables.reconfigure(wanted);
+    if (options.session) sessions = checkSessionOptions(options.session);
     diagnostics.debug = options.debug ?? diagnostics.debug;
     for (const entry of Object.entries(options.dispatchers ?? {})) dispatchers.set(...entry);
     if (options.database && store.use(options.database)) {
@@ -91,7 +109,8 @@ export function assemble(name: string, onClosing: () => void) {
     await writer.drain();
     await Promise.all([subscribers, durables, ...relays].map((part) => part.close()));
     state = 'closed';
-    await Promise.all([upkeep.stop(), tables.close(), writer.close()]);
+    await Promise.all([announcing, upkeep.stop(), tables.close(), writer.close()]);
+    await caches.close();
     await store.close();
   }
 
@@ -107,12 +126,27 @@ export function assemble(name: string, onClosing: () => void) {
       start();
       return call(...args);
     };
-  const inRender = <Args extends unknown[], Value>(call: (...args: Args) => Promise<Value>) =>
-    started(async (...args: Args) => {
-      await renderHook()?.markDynamic();
+  const inRender =
+    <Args extends unknown[], Value>(call: (...args: Args) => Promise<Value>) =>
+    async (...args: Args) => {
+      const next = renderHook();
+      await next?.markDynamic();
+      // Otherwise a cache would go on handing out a ticket that has expired.
+      if (next?.isCached()) await next.limitCache(Math.ceil(limits.ticketLifeMs / 2000), []);
+      start();
       return call(...args);
-    });
+    };
 
+  const feed = relayFeed({
+    store,
+    poller,
+    tables,
+    limits,
+    diagnostics,
+    attach,
+    renderBudget: () => budget,
+    sessions: () => sessions,
+  });
   const pubsub: PubSub = {
     // The entry point for Server Components replaces this.
     livePage: () => () =>
@@ -135,12 +169,13 @@ export function assemble(name: string, onClosing: () => void) {
     subscribe: started((subject, handler, options = {}) =>
       subscribe({ subscribers, durables, diagnostics }, subject, handler, options),
     ),
+    cacheTags: (dependencies) => caches.tagsOf(dependencies),
+    routes: routesOf(feed),
     subscribers: durables.admin,
-    flash: started((subject, level, text) => flash(publishing, subject, level, text)),
+    flash: started((subject, level, text, options) => flash(publishing, subject, level, text, options?.tx)),
     revoke: started((target, options) => revoke(publishing, target, options?.tx)),
     close: () => (closing ??= close()),
   };
-  const feed = relayFeed({ store, poller, tables, limits, diagnostics, attach, renderBudget: () => budget });
   return {
     pubsub,
     insides: {

@@ -13,3 +13,4 @@ export type { LiveOptions } from '../access/issuer.ts';
 export type { PubSub, PubSubOptions } from './pubsub.ts';
 export type { Dependencies } from '../tables/dependencies.ts';
 export type { TablesOption } from '../tables/wanted.ts';
+export type { SessionOptions } from '../access/sessions.ts';

@@ -1,6 +1,9 @@
 import type { ReactNode } from 'react';
 import type { DependenciesOf } from '../next/page-ticket.ts';
+import type { Routes } from '../next/routes.ts';
+import type { Dependencies } from '../tables/dependencies.ts';
 import type { TablesOption } from '../tables/wanted.ts';
+import type { SessionId, SessionOptions } from '../access/sessions.ts';
 import type { TopicValue } from '../core/escape.ts';
 import type { Live, LiveChannel, LiveList } from '../core/live.ts';
 import type { FlashLevel } from '../core/message.ts';
@@ -25,6 +28,7 @@ export interface PubSubOptions {
   tables?: TablesOption;
   /** The most renders a second that a relay in this process starts. Default: as many as the server is seen to bear. */
   renderBudget?: number;
+  session?: SessionOptions;
   dispatchers?: Record<string, Dispatcher>;
   /** Prints each broadcast, subscription and refusal. So does `TIDINGS_DEBUG=1`. */
   debug?: boolean;
@@ -42,6 +46,15 @@ export interface PubSub {
     Page: (props: Props) => ReactNode | Promise<ReactNode>,
     dependencies?: DependenciesOf<NoInfer<Props>>,
   ): (props: Props) => Promise<ReactNode>;
+
+  /**
+   * Tags for `cacheTag` or `unstable_cache`, which every server expires when those tables or rows change, before
+   * any live page renders. With no argument, that is every watched table.
+   */
+  cacheTags(dependencies?: Dependencies): string[];
+
+  /** The relay as a route handler: `export const { GET, POST } = pubsub.routes`. */
+  readonly routes: Routes;
 
   /**
    * Logs the event for the subject's channels and publications, in one statement, and resolves to the wrapped
@@ -70,7 +83,7 @@ export interface PubSub {
   ): Promise<LiveList<View>>;
 
   /** A ticket for any one channel, from now on. Get it before checking access, so that no revocation falls in between. */
-  liveChannel(subject: Subject, options?: LiveOptions & { namespace?: string }): Promise<LiveChannel>;
+  liveChannel(subject: Subject, options?: LiveOptions & { namespace?: string | null }): Promise<LiveChannel>;
 
   /**
    * Runs handlers on the server, in order, for the events that commit once this has resolved.
@@ -85,10 +98,13 @@ export interface PubSub {
   readonly subscribers: DurableSubscribers;
 
   /** A toast on the pages that follow the subject now. It is never replayed. */
-  flash(subject: Subject, level: FlashLevel, text: string): Promise<void>;
+  flash(subject: Subject, level: FlashLevel, text: string, options?: { tx?: Transaction }): Promise<void>;
 
-  /** Ends the tickets issued so far for these channels or this viewer, ahead of every event in `tx`. */
-  revoke(target: Subject | { viewer: Viewer }, options?: { tx?: Transaction }): Promise<void>;
+  /** Ends the tickets issued so far for these channels, this viewer or this session, ahead of every event in `tx`. */
+  revoke(
+    target: Subject | { viewer: Viewer } | { session: SessionId },
+    options?: { tx?: Transaction },
+  ): Promise<void>;
 
   /** Lets handlers finish, for up to 5 s, then releases relays and connections. The name is then free. */
   close(): Promise<void>;

@@ -11,4 +11,4 @@ export type { ListOptions } from '../page/list-view.ts';
 export type { PubSubStatus } from '../page/tab.ts';
 export type { PubSubProviderProps } from './provider.tsx';
 export type { ChannelOptions } from './use-channel.ts';
-export type { LiveMutationOptions } from './use-live-mutation.ts';
+export type { ListMutationOptions, LiveMutationOptions } from './use-live-mutation.ts';

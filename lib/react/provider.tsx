@@ -3,6 +3,8 @@
 import { QueryClient, QueryClientContext, QueryClientProvider } from '@tanstack/react-query';
 import { type ReactNode, useContext, useEffect, useLayoutEffect, useState } from 'react';
 import { dialFor } from '../client/create-client.ts';
+import { sharedLine } from '../client/shared-line.ts';
+import { buildOfDocument } from '../page/payload.ts';
 import type { LiveChannel } from '../core/live.ts';
 import type { Flash, Handler } from '../core/message.ts';
 import type { AnyResource } from '../core/resource.ts';
@@ -29,6 +31,10 @@ export interface PubSubProviderProps {
   /** The relay's address, where that is not the page's origin. Read once, like `path`. */
   url?: string;
   path?: string;
+  /** The path of `pubsub.routes`, such as `/api/tidings`, for an app that has no custom server. Read once. */
+  route?: string;
+  /** `false` gives each tab a connection of its own. By default a browser's tabs share one. Read once. */
+  shareConnection?: boolean;
   children?: ReactNode;
 }
 
@@ -58,11 +64,18 @@ export function PubSubProvider({
   onFlash,
   url,
   path,
+  route,
+  shareConnection = true,
   children,
 }: PubSubProviderProps) {
   const appClient = useContext(QueryClientContext);
   const [firstClient] = useState(() => appClient ?? new QueryClient());
-  const [tab] = useState(() => new Tab(dialFor({ url, path })));
+  const [tab] = useState(() => {
+    const dial = dialFor({ url, path, route });
+    return new Tab(
+      shareConnection ? sharedLine(dial, () => [url, path, route, buildOfDocument()].join()) : dial,
+    );
+  });
   const { router, refreshed } = useSettlingRouter();
 
   useLayoutEffect(() => tab.configure({ resources, onMessage, onFlash, ...router }));

@@ -1,7 +1,7 @@
 'use client';
 
 import { type QueryClient, type QueryKey, useQueryClient } from '@tanstack/react-query';
-import { useState } from 'react';
+import { useEffect, useState } from 'react';
 import type { LiveChannel } from '../core/live.ts';
 import type { Handler, Handlers } from '../core/message.ts';
 import type { Bookmark } from '../page/hook.ts';
@@ -18,6 +18,8 @@ export interface ChannelOptions<Data = unknown> {
   invalidate?: QueryKeys;
   [event: string]: Handler<Data> | QueryKeys | undefined;
 }
+
+const listOf = (keys: QueryKeys = []) => (keys.every(Array.isArray) ? keys : [keys]) as QueryKey[];
 
 /** Refetches after events, one round at a time, so that a steady stream of them cannot starve the queries. */
 function invalidator(
@@ -37,8 +39,7 @@ function invalidator(
     await Promise.resolve();
     while (due) {
       due = false;
-      const given = keys.current ?? [];
-      await Promise.all(((given.every(Array.isArray) ? given : [given]) as QueryKey[]).map(refetch));
+      await Promise.all(listOf(keys.current).map(refetch));
     }
     running = false;
   }
@@ -62,6 +63,12 @@ export function useChannel<Data = unknown>(
   const newBookmark = () => ({ channel, cursor: 0, changed: invalidator(queryClient, keys) });
   const [bookmark, setBookmark] = useState<Bookmark & { channel?: string }>(newBookmark);
   if (bookmark.channel !== channel) setBookmark(newBookmark);
+  useEffect(() => {
+    // On a later mount, a query may hold data from before events that no ticket of this tab covers.
+    if (channel === undefined || all.tab.status.tabId === null) return;
+    for (const queryKey of listOf(keys.current))
+      void queryClient.invalidateQueries({ queryKey, predicate: ({ state }) => state.data !== undefined });
+  }, [all, queryClient, keys, channel]);
   useFollow(
     all,
     live ? { ticket: live.$live, rows: [], bookmark, handlers: () => handlers as Handlers } : undefined,

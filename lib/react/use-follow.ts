@@ -2,7 +2,8 @@
 
 import { useCallback, useEffect, useLayoutEffect, useRef, useSyncExternalStore } from 'react';
 import type { Ticket } from '../core/live.ts';
-import { type ChannelState, EMPTY } from '../page/cache.ts';
+import type { Edit } from '../page/edit.ts';
+import { type ChannelState, EDITS, EMPTY, NO_EDITS } from '../page/store.ts';
 import type { Records } from '../page/records.ts';
 import type { Hook } from '../page/hook.ts';
 
@@ -25,21 +26,33 @@ export function useFollow(all: Records, hook: Hook | undefined): void {
   }, [all, latest, ticket, id]);
 }
 
-/** Part of a channel's cached state. Hydration sees none of it, so that the first render matches the HTML. */
-export function useCached<Part>(
-  { cache }: Records,
+function useStore<Value>({ store }: Records, name: string, read: () => Value, initial: () => Value): Value {
+  const subscribe = useCallback((listener: () => void) => store.subscribe(name, listener), [store, name]);
+  return useSyncExternalStore(subscribe, read, initial);
+}
+
+/** Part of a channel's state. Hydration sees none of it, so that the first render matches the HTML. */
+export function useChannelState<Part>(
+  all: Records,
   ticket: Ticket | undefined,
   select: (state: ChannelState) => Part,
 ): Part {
   const channel = ticket?.channel ?? '';
-  const subscribe = useCallback(
-    (listener: () => void) => cache.subscribe(channel, listener),
-    [cache, channel],
-  );
-  return useSyncExternalStore(
-    subscribe,
-    () => select(cache.read(channel)),
+  return useStore(
+    all,
+    channel,
+    () => select(all.store.read(channel)),
     () => select(EMPTY),
+  );
+}
+
+/** The tab's optimistic edits, if any of them is of concern. So a hook does not render for the others. */
+export function useEdits(all: Records, concerns: (edit: Edit) => boolean): readonly Edit[] {
+  return useStore(
+    all,
+    EDITS,
+    () => (all.store.edits.some(concerns) ? all.store.edits : NO_EDITS),
+    () => NO_EDITS,
   );
 }
 

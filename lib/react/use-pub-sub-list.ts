@@ -4,17 +4,18 @@ import { useMemo } from 'react';
 import type { Row } from '../core/identity.ts';
 import type { LiveList } from '../core/live.ts';
 import type { Handlers } from '../core/message.ts';
+import { withEdits } from '../page/list-edits.ts';
 import { type ListOptions, ListView } from '../page/list-view.ts';
 import { useRecords } from './use-records.ts';
 import { checkLive } from './shapes.ts';
-import { useCached, useRefreshWhen, useFollow } from './use-follow.ts';
+import { useChannelState, useEdits, useRefreshWhen, useFollow } from './use-follow.ts';
 
 const NONE: never[] = [];
 
 /** The current items of a list from `pubsub.liveList()`. An item that has not changed stays the same object. */
 export function usePubSubList<View>(
   list: LiveList<View> | null | undefined,
-  { sort, limit, filter }: ListOptions<NoInfer<View>> = {},
+  { sort, limit, offset, filter }: ListOptions<NoInfer<View>> = {},
   handlers?: Handlers<NoInfer<View>>,
 ): View[] {
   const all = useRecords('usePubSubList');
@@ -24,12 +25,17 @@ export function usePubSubList<View>(
   const props = (list ?? undefined) as LiveList<Row> | undefined;
 
   useFollow(all, props && { ticket: props.$live, rows: props.items, handlers: () => handlers as Handlers });
-  const records = useCached(all, props?.$live, (state) => state.records);
+  const records = useChannelState(all, props?.$live, (state) => state.records);
   const view = useMemo(() => props && new ListView(props), [props]);
-  const current = useMemo(
-    () => view?.current(records, { sort, limit, filter } as ListOptions<Row>),
-    [view, records, sort, limit, filter],
-  );
-  useRefreshWhen(all, current?.short ?? false, props?.$live);
+  const edits = useEdits(all, ({ resource }) => resource === props?.$live.resource);
+  const current = useMemo(() => {
+    const edit = (items: Map<string, Row>) => withEdits(items, props!.$live, edits, all.topicsOf);
+    return view?.current(
+      records,
+      { sort, limit, offset, filter } as ListOptions<Row>,
+      edits.length > 0 ? edit : undefined,
+    );
+  }, [all, props, view, records, edits, sort, limit, offset, filter]);
+  useRefreshWhen(all, current?.unsure ?? false, props?.$live);
   return (current?.items ?? NONE) as View[];
 }

@@ -8,7 +8,7 @@ import { asRendered, recordView } from '../page/record-view.ts';
 import { idOf } from '../page/record-id.ts';
 import { useRecords } from './use-records.ts';
 import { checkLive } from './shapes.ts';
-import { useCached, useRefreshWhen, useFollow } from './use-follow.ts';
+import { useChannelState, useEdits, useRefreshWhen, useFollow } from './use-follow.ts';
 
 /** The current state of a record from `pubsub.live()`. It never goes back to an older version. Null passes through. */
 export function usePubSub<Given extends LiveChannel | null | undefined>(
@@ -22,10 +22,10 @@ export function usePubSub<Given extends LiveChannel | null | undefined>(
   const id = props && idOf(props.$live, props);
 
   useFollow(all, props && { ticket: props.$live, rows: [props], id, handlers: () => handlers as Handlers });
-  const history = useCached(all, ticket, ({ records }) => records.get(id ?? ''));
-  const edits = useCached(all, ticket, (state) => state.edits);
+  const history = useChannelState(all, ticket, ({ records }) => records.get(id ?? ''));
+  const edits = useEdits(all, (edit) => edit.id === id);
   const view = useMemo(() => props && recordView(props, history, edits), [props, history, edits]);
   // The server decides what shows in place of a deleted record: usually the page's own notFound().
-  useRefreshWhen(all, view?.gone ?? false, ticket);
+  useRefreshWhen(all, view?.needsRender ?? false, ticket);
   return view ? (view.record as Given) : record;
 }

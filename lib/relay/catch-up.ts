@@ -10,6 +10,9 @@ import { REVOKED } from './requests.ts';
 /** What one round may replay in all, since live events wait for it. */
 const ROUND_BYTES = 8 * 1024 * 1024;
 
+/** Positions are microseconds. */
+const FLASH_SPAN = 10_000_000;
+
 export const TOO_OLD: Refusal = {
   reason: 'too-old',
   detail: 'The log does not hold that position: it has been trimmed (retentionMs), restored or reset.',
@@ -111,10 +114,11 @@ export async function catchUp(
     head,
   );
   for (const subscription of replays) {
-    const { channel, position = 0, skip } = subscription;
+    const { channel, position = 0, skip, flashes } = subscription;
     const since = startOf(subscription, head);
     const missed = entries
       .get(channel)!
+      .filter(({ audience, position }) => audience !== 'flash' || (flashes && position > head - FLASH_SPAN))
       .filter((entry) => entry.position > since && !skip?.includes(entry.position - position));
     verdicts.set(subscription, { missed });
   }

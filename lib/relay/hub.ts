@@ -14,6 +14,7 @@ import type { Peer, Subscription } from './peer.ts';
 import { Presence } from './presence.ts';
 import { Registry } from './registry.ts';
 import { EXPIRED, grantFor, type Request } from './requests.ts';
+import { SESSION_OVER, withEndedSessions } from './session-checks.ts';
 import { Staleness } from './staleness.ts';
 import { Turns } from './turns.ts';
 
@@ -82,11 +83,16 @@ export class Hub {
     this.#turns.forget(peer);
   }
 
-  /** Tells quiet channels of expiry too; a fan-out checks for itself. */
-  expire(): void {
+  /** Tells quiet channels of expiry too, where a fan-out checks for itself, and checks sessions. */
+  async expire(): Promise<void> {
     const now = Date.now();
-    for (const subscription of this.registry.live())
-      if (subscription.expires <= now) this.delivery.evict(subscription, EXPIRED);
+    const ended = await withEndedSessions(this.feed, this.registry.live());
+    this.#outgoing.together(() => {
+      for (const subscription of this.registry.live()) {
+        if (ended.has(subscription)) this.delivery.evict(subscription, SESSION_OVER);
+        else if (subscription.expires <= now) this.delivery.evict(subscription, EXPIRED);
+      }
+    });
   }
 
   #changed(subscription: Subscription, live: boolean): void {
@@ -105,7 +111,7 @@ export class Hub {
     const grant = grantFor(request, this.feed.instance, this.feed.key()!);
     if ('reason' in grant)
       return this.delivery.refuse(peer, id, { reason: grant.reason, detail: grant.detail }, grant.channel);
-    this.registry.enqueue({ peer, id, ...grant });
+    this.registry.enqueue({ peer, id, ...grant, ...(request.flashes === true && { flashes: true }) });
   }
 
   async #round(): Promise<void> {
@@ -152,6 +158,8 @@ export class Hub {
   async #admit(batch: Subscription[], head: number): Promise<number> {
     if (batch.length === 0) return 0;
     const verdicts = await catchUp(this.feed, batch, head, this.limits);
+    for (const subscription of await withEndedSessions(this.feed, batch))
+      verdicts.set(subscription, { refusal: SESSION_OVER });
     const accepted = batch.filter(
       (subscription) => subscription.depends && 'missed' in (verdicts.get(subscription) ?? {}),
     );

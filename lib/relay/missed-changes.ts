@@ -40,7 +40,12 @@ export async function missedChanges(feed: RelayFeed, batch: Subscription[], head
   const entries = await feed.readChanges([...channels], after, head);
   const cuts = new Set(entries.filter(({ cut }) => cut).map(({ position }) => position));
   const missed = new Map<Subscription, MissedChanges>();
-  for (const transaction of byTransaction(entries)) {
+  // A cut stands for changes of any age, so those come first.
+  const transactions = [
+    ...entries.filter(({ cut }) => cut).map((entry) => [entry]),
+    ...byTransaction(entries.filter(({ cut }) => !cut)),
+  ];
+  for (const transaction of transactions) {
     for (const hit of [...dependents.hits(transaction)]) {
       const { holder, dependency, entry } = hit;
       if (entry.position <= startOf(holder, dependency)) continue;
@@ -49,7 +54,7 @@ export async function missedChanges(feed: RelayFeed, batch: Subscription[], head
       const tripped = cuts.has(entry.position) ? 0 : entry.ends;
       const heldFrom = isGuard ? Math.min(before?.heldFrom ?? Infinity, tripped) : before?.heldFrom;
       missed.set(holder, { hit: isGuard && before ? before.hit : hit, heldFrom });
-      if (!awaitsMore(holder, false)) dependents.delete(holder);
+      if (!awaitsMore(holder, heldFrom !== undefined)) dependents.delete(holder);
     }
   }
   return missed;

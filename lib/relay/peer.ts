@@ -4,6 +4,9 @@ import type { Refusal } from '../wire/protocol.ts';
 import type { RelayLimits } from './limits.ts';
 import { type Packet, packet } from './packets.ts';
 
+/** How long a dropped peer has to read why. */
+export const FAREWELL_MS = 1000;
+
 /** The way to one browser: a socket, or a streamed response. */
 export interface Link {
   /** Calls `sent` when the packet has left this process. */
@@ -23,6 +26,8 @@ export interface Subscription extends Omit<Claims, 'instance' | 'position' | 'se
   resume?: { position: number; since: number };
   /** What its live page depends on has changed, so it gets nothing more. */
   held?: boolean;
+  /** Its replay includes recent flashes. */
+  flashes?: boolean;
 }
 
 export interface PeerHost {

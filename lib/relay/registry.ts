@@ -1,3 +1,4 @@
+import { sessionTarget } from '../access/sessions.ts';
 import { channelTarget, viewerTarget } from '../log/entry.ts';
 import type { Peer, Subscription } from './peer.ts';
 
@@ -14,15 +15,22 @@ function deleteFrom(index: Index, name: string, subscription: Subscription): voi
   if (group?.delete(subscription) && group.size === 0) index.delete(name);
 }
 
-/** The targets whose revocation ends a subscription. */
-export const targetsOf = ({ channel, viewer }: Subscription) =>
-  viewer === undefined ? [channelTarget(channel)] : [channelTarget(channel), viewerTarget(viewer)];
+const holdersOf = ({ viewer, session }: Subscription) => [
+  ...(viewer === undefined ? [] : [viewerTarget(viewer)]),
+  ...(session ? [sessionTarget(session.name)] : []),
+];
 
-/** A relay's subscriptions: those that wait to catch up, in order, and the live ones by channel and viewer. */
+/** The targets whose revocation ends a subscription. */
+export const targetsOf = (subscription: Subscription) => [
+  channelTarget(subscription.channel),
+  ...holdersOf(subscription),
+];
+
+/** A relay's subscriptions: those that wait to catch up, in order, and the live ones by channel, viewer and session. */
 export class Registry {
   readonly waiting = new Set<Subscription>();
   readonly channels: Index = new Map();
-  #viewers: Index = new Map();
+  #holders: Index = new Map();
 
   /** `onChange` hears of each subscription that becomes live, or ceases to be. */
   constructor(private readonly onChange: (subscription: Subscription, live: boolean) => void) {}
@@ -39,22 +47,22 @@ export class Registry {
   }
 
   makeLive(subscription: Subscription): void {
-    const { peer, id, channel, viewer } = subscription;
+    const { peer, id, channel } = subscription;
     this.end(peer, id);
     peer.slots.set(id, { live: subscription, waiting: undefined });
     addTo(this.channels, channel, subscription);
-    if (viewer !== undefined) addTo(this.#viewers, viewerTarget(viewer), subscription);
+    for (const target of holdersOf(subscription)) addTo(this.#holders, target, subscription);
     this.onChange(subscription, true);
   }
 
   /** Ends a live subscription. One that is waiting under the same id keeps its turn. */
   evict(subscription: Subscription): void {
-    const { peer, id, channel, viewer } = subscription;
+    const { peer, id, channel } = subscription;
     const slot = peer.slots.get(id);
     if (slot?.waiting) slot.live = undefined;
     else peer.slots.delete(id);
     deleteFrom(this.channels, channel, subscription);
-    if (viewer !== undefined) deleteFrom(this.#viewers, viewerTarget(viewer), subscription);
+    for (const target of holdersOf(subscription)) deleteFrom(this.#holders, target, subscription);
     this.onChange(subscription, false);
   }
 
@@ -71,7 +79,7 @@ export class Registry {
     return (
       (target.startsWith(prefix)
         ? this.channels.get(target.slice(prefix.length))
-        : this.#viewers.get(target)) ?? []
+        : this.#holders.get(target)) ?? []
     );
   }
 

@@ -1,7 +1,7 @@
 import { resource } from 'tidings';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { DATABASES, dataOf, upTo, useDatabase } from '../../test/instances.ts';
-import { connect, follow, rawSocket, startRelay } from '../../test/relays.ts';
+import { dataOf, upTo, useDatabase } from '../../test/instances.ts';
+import { follow, rawSocket, SETUPS, startRelay as startSockets, TRANSPORTS } from '../../test/relays.ts';
 import { startProxy } from '../../test/tcp-proxy.ts';
 import { setRenderHook } from '../next/render-hook.ts';
 import { insidesOf } from '../pubsub/create-pubsub.ts';
@@ -17,7 +17,8 @@ const Invoice = resource('Invoice', {
 
 const COLUMNS = 'id, customer_id as "customerId", amount';
 
-describe.each(DATABASES)('stale tickets on %s', (kind) => {
+describe.each(SETUPS)('stale tickets on %s, over %s', (kind, transport) => {
+  const { startRelay, connect } = TRANSPORTS[transport];
   const database = useDatabase(kind);
   const sql = async (text, on = database.pool) => (await on.query(text)).rows;
   beforeEach(() =>
@@ -69,7 +70,13 @@ describe.each(DATABASES)('stale tickets on %s', (kind) => {
   /** Runs `render` as one request to Next.js. */
   function inRequest(render) {
     const request = {};
-    setRenderHook({ markDynamic() {}, request: () => request });
+    setRenderHook({
+      markDynamic() {},
+      request: () => request,
+      isCached() {},
+      afterResponse() {},
+      expireTags: () => true,
+    });
     return render().finally(() => setRenderHook(undefined));
   }
 
@@ -95,9 +102,9 @@ describe.each(DATABASES)('stale tickets on %s', (kind) => {
   });
 
   test('no table, column or value is in a ticket or a frame, even when an explanation is asked for', async () => {
-    const { relay, tickets } = await setUp();
+    const { pubsub, tickets } = await setUp();
     const { $live } = await tickets.page({ members: { name: 'sesame' } });
-    const socket = await rawSocket(relay.url, { auth: { protocol: 2 } });
+    const socket = await rawSocket((await startSockets(pubsub)).url, { auth: { protocol: 2 } });
     await socket.emit('follow', [{ id: 1, ticket: $live.ticket, explain: true }]).next('joined');
     await Promise.all([socket.next('stale'), sql('delete from members')]);
     const claims = Buffer.from($live.ticket.split('.')[0], 'base64url').toString();
@@ -134,6 +141,20 @@ describe.each(DATABASES)('stale tickets on %s', (kind) => {
     expect(await stale()).toEqual(['record', 'two', 'large']);
   });
 
+  test('a broadcast does not cover an earlier change to its row in the same transaction', async () => {
+    const { pubsub, followAll } = await setUp();
+    const stale = await followAll();
+    await database.transaction(async (tx) => {
+      const [previous] = await sql(
+        `update invoices set customer_id = 2 where id = 1 returning ${COLUMNS}`,
+        tx,
+      );
+      const rows = await sql(`update invoices set amount = 11 where id = 1 returning ${COLUMNS}`, tx);
+      await pubsub.broadcast(Invoice(rows), 'updated', { tx, previous });
+    });
+    expect(await stale()).toContain('one');
+  });
+
   test.each([
     ['delete from invoices where id = 1', true],
     ['truncate invoices', true],
@@ -163,7 +184,7 @@ describe.each(DATABASES)('stale tickets on %s', (kind) => {
     for (const { messages, stale } of [old, again])
       expect([dataOf(messages), stale.length]).toEqual([['before'], 1]);
 
-    const released = await rawSocket(relay.url);
+    const released = await rawSocket((await startSockets(pubsub)).url);
     expect(
       await released.emit('follow', [{ id: 1, ticket: live.$live.ticket }]).next('refused'),
     ).toMatchObject([1, { reason: 'revoked' }]);
@@ -172,20 +193,22 @@ describe.each(DATABASES)('stale tickets on %s', (kind) => {
     expect(dataOf((await follow(client, await render())).messages)).toEqual(['with', 'after']);
   });
 
-  test('a page whose every render writes is slowed and named', async () => {
-    const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
-    const { client, tickets } = await setUp();
-    const write = () => sql('update invoices set amount = amount + 1');
-    for (const n of upTo(7)) {
-      const live = await tickets.page();
-      await write();
-      const seen = await follow(client, live);
-      expect(seen.stale).toHaveLength(n <= 2 ? 1 : 0);
-      await expect.poll(() => seen.stale).toHaveLength(1);
-      seen.stop();
-    }
-    expect(warn).toHaveBeenCalledWith(
-      expect.stringMatching(/live page Page seems to cause its own renders.*UPDATE on public\.invoices/),
-    );
-  });
+  // It takes seconds, and nothing in it depends on the set-up.
+  if (kind === 'PGlite')
+    test('a page whose every render writes is slowed and named', async () => {
+      const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+      const { client, tickets } = await setUp();
+      const write = () => sql('update invoices set amount = amount + 1');
+      for (const n of upTo(7)) {
+        const live = await tickets.page();
+        await write();
+        const seen = await follow(client, live);
+        expect(seen.stale).toHaveLength(n <= 2 ? 1 : 0);
+        await expect.poll(() => seen.stale).toHaveLength(1);
+        seen.stop();
+      }
+      expect(warn).toHaveBeenCalledWith(
+        expect.stringMatching(/live page Page seems to cause its own renders.*UPDATE on public\.invoices/),
+      );
+    });
 });

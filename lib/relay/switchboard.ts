@@ -1,8 +1,11 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import type { RelayFeed } from '../follow/relay-feed.ts';
+import { Periodic } from '../log/periodic.ts';
 import { PROTOCOL, type Refusal } from '../wire/protocol.ts';
 import { Hub } from './hub.ts';
 import type { RelayLimits } from './limits.ts';
 import { newCounters, renderMetrics } from './metrics.ts';
+import { isAllowed } from './origins.ts';
 import { packet } from './packets.ts';
 import { type Link, Peer, type PeerHost } from './peer.ts';
 import { parseRequest } from './requests.ts';
@@ -21,7 +24,7 @@ export class Switchboard {
   closed = false;
   #peers = new Set<Peer>();
   #host: PeerHost;
-  #sweep: NodeJS.Timeout;
+  #sweep: Periodic;
   #stopListening: () => void;
 
   constructor(
@@ -34,7 +37,12 @@ export class Switchboard {
       drained: () => hub.tail.wake(),
       dropped: (refusal) => hub.delivery.noteRefusal(refusal),
     };
-    this.#sweep = setInterval(() => hub.expire(), EXPIRY_SWEEP_MS).unref();
+    this.#sweep = new Periodic(
+      () => hub.expire(),
+      () => EXPIRY_SWEEP_MS,
+      (error) => feed.diagnostics.report('Tickets could not be checked', error),
+    );
+    this.#sweep.start();
     this.#stopListening = feed.onHealth((healthy) => {
       const state = packet('state', healthy);
       for (const peer of this.#peers) peer.send(state);
@@ -58,7 +66,17 @@ export class Switchboard {
   }
 
   /** Resolves when tickets can be checked. Rejects with the reason to turn a connection away. */
-  async untilOpen(): Promise<void> {
+  async admit(headers: IncomingHttpHeaders, origins: readonly string[]): Promise<void> {
+    if (!isAllowed(headers, origins)) {
+      const { diagnostics } = this.feed;
+      const detail = `The origin ${JSON.stringify(headers.origin)} may not connect. Add it to \`origins\` or TIDINGS_ORIGINS.`;
+      this.counters.refusals.origin++;
+      diagnostics.trace('refusal', () => ({ reason: 'origin', detail }));
+      // Without the origin, so that a stranger cannot fill the console with different ones.
+      const advice = 'If it is yours, add it to `origins` or TIDINGS_ORIGINS. TIDINGS_DEBUG=1 names it.';
+      diagnostics.report('A page from another origin was refused', advice);
+      throw new Error('This origin may not connect.');
+    }
     if (!this.feed.key())
       await this.feed.sequence().catch(() => Promise.reject(new Error('The relay is not ready.')));
     if (this.closed) throw new Error('The relay is draining.');
@@ -94,13 +112,12 @@ export class Switchboard {
   /** Closes every link, so that its client reconnects elsewhere. */
   async close(): Promise<void> {
     this.closed = true;
-    clearInterval(this.#sweep);
     this.#stopListening();
     for (const peer of this.#peers) {
       peer.close();
       this.forget(peer);
     }
     this.hub.presence.close();
-    await this.hub.tail.stop();
+    await Promise.all([this.hub.tail.stop(), this.#sweep.stop()]);
   }
 }

@@ -11,7 +11,7 @@ export interface Relation {
   /** `key`: in the primary key, or in a foreign key. */
   columns: { name: string; type: string; key: boolean }[];
   /** Every table through which its rows can be written: itself, its partitions and children, and its parents. */
-  family: { schema: string; name: string; foreign: boolean }[];
+  family: { schema: string; name: string; foreign: boolean; owned: boolean }[];
   /** For a view, the tables that it reads. */
   reads: string[];
   /** Changes with anything that can alter rows, or hide a write, without a trigger firing. */
@@ -68,7 +68,8 @@ const RELATIONS = `
     c.relispartition or exists (
       select from pg_depend where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e') as secondary,
     (${COLUMNS}) as columns,
-    (select json_agg(json_build_object('schema', nspname, 'name', relname, 'foreign', relkind = 'f') order by member.oid)
+    (select json_agg(json_build_object('schema', nspname, 'name', relname, 'foreign', relkind = 'f',
+       'owned', pg_has_role(relowner, 'usage')) order by member.oid)
      from pg_class member join pg_namespace place on place.oid = relnamespace where member.oid = any(family.oids)) as family,
     array(select distinct refobjid::regclass::text from pg_rewrite rule join pg_depend on objid = rule.oid
           where ev_class = c.oid and classid = 'pg_rewrite'::regclass and refclassid = 'pg_class'::regclass

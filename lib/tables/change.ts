@@ -26,7 +26,7 @@ export const resourceChannel = (resource: string) => `resource:${resource}`;
 /** For the developer, as in `UPDATE on public.invoices (id 7)`. */
 export function describeChange(channel: string, { o, c = [], r }: Change): string {
   const subject = channel.slice(channel.indexOf(':') + 1);
-  if (!isTableChannel(channel)) return `a broadcast of part of a ${subject}`;
+  if (!isTableChannel(channel)) return `a broadcast of a ${subject} that could not tell its lists`;
   if (o === 'UNSEEN') return `a migration, repair or gap on ${subject}`;
   const keys = r?.length === 1 ? c.map((column, index) => `${column} ${r[0]![index]}`).join(', ') : '';
   return `${o} on ${subject}${keys && ` (${keys})`}`;

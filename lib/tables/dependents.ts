@@ -1,5 +1,6 @@
 import type { Entry } from '../log/entry.ts';
-import { type Change, type Claim, EVERY_TABLE, isTableChannel, resourceChannel } from './change.ts';
+import { type Change, EVERY_TABLE, isTableChannel } from './change.ts';
+import { Claims } from './claims.ts';
 import type { Dependency } from './dependencies.ts';
 
 /** Something that follows a channel, and whose data depends on tables. */
@@ -35,17 +36,6 @@ const isWithin = ({ where = {} }: Dependency, columns: string[], row: string[]) 
   Object.entries(where).every(
     ([column, texts]) => !columns.includes(column) || texts.includes(row[columns.indexOf(column)]!),
   );
-
-/** One transaction's claims, by their channel and key. */
-function claimsIn(transaction: readonly Entry[]) {
-  const claims = new Map<string, { position: number; told?: string[] }[]>();
-  for (const { audience, channel, position, body } of transaction) {
-    if (audience !== 'claim') continue;
-    for (const [key, told] of JSON.parse(body) as Claim[])
-      getOrAdd(claims, JSON.stringify([channel, key]), () => []).push({ position, told });
-  }
-  return claims;
-}
 
 /** Finds whom a change concerns, in a time that grows with their number and not with everyone's. */
 export class Dependents<Holder extends Dependent> {
@@ -91,7 +81,7 @@ export class Dependents<Holder extends Dependent> {
 
   /** The hits of one transaction's entries, in order. */
   *hits(transaction: readonly Entry[]): Iterable<Hit<Holder>> {
-    let claims: ReturnType<typeof claimsIn> | undefined;
+    const claims = new Claims(transaction);
     for (const entry of transaction) {
       if (entry.audience !== 'table') continue;
       const names = isTableChannel(entry.channel) ? [entry.channel, EVERY_TABLE] : [entry.channel];
@@ -100,16 +90,8 @@ export class Dependents<Holder extends Dependent> {
       const change = JSON.parse(entry.body) as Change;
       const { c: columns = [], r: rows, told } = change;
 
-      const isClaimed = ({ holder, dependency: { claimedBy } }: Item<Holder>, row: string[]) => {
-        if (!claimedBy) return false;
-        claims ??= claimsIn(transaction);
-        const key = claimedBy.key.map((column) => row[columns.indexOf(column)]);
-        return claims
-          .get(JSON.stringify([resourceChannel(claimedBy.resource), key]))
-          ?.some(
-            (claim) => claim.position > entry.position && (claim.told?.includes(holder.channel) ?? true),
-          );
-      };
+      const isClaimed = ({ holder, dependency: { claimedBy } }: Item<Holder>, row: string[]) =>
+        claimedBy && claims.covers(claimedBy, entry, columns, row, holder.channel);
       for (const item of new Set(shelves.flatMap((shelf) => candidates(shelf, change)))) {
         if (told?.includes(item.holder.channel)) continue;
         if (!rows || rows.some((row) => isWithin(item.dependency, columns, row) && !isClaimed(item, row)))

@@ -1,4 +1,5 @@
 import type { Catalog, Trigger } from './catalog.ts';
+import { EVERY_TABLE } from './change.ts';
 import { namesOf } from './names.ts';
 import type { WatchedTable } from './survey.ts';
 import { fullName, sqlName } from './table-name.ts';
@@ -10,8 +11,10 @@ export interface Repair {
   problem: string;
   /** PL/pgSQL statements that are safe to repeat. */
   statements: string[];
-  /** The table whose changes may go unseen until this is done. Absent where this only tidies up. */
+  /** The table that it is for. Absent where this only tidies up. */
   channel?: string;
+  /** Until this is done, ordinary writes to that table go unseen. */
+  blind?: boolean;
 }
 
 const TRANSITIONS = {
@@ -56,6 +59,7 @@ function repairsOfTable(
   if (installed?.heading !== heading) {
     repairs.push({
       channel,
+      blind: !installed,
       problem: `The trigger function of ${fullName(table)} is missing or out of date.`,
       statements: [
         `create or replace function ${routine} returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as ${dollarQuoted(body)};`,
@@ -68,14 +72,16 @@ function repairsOfTable(
   const readsRows = !family.some(({ foreign }) => foreign);
   for (const member of family) {
     const on = sqlName(member);
+    let blind = false;
     const statements = Object.entries(TRANSITIONS).flatMap(([operation, clause]) => {
       if (member.foreign && operation === 'truncate') return [];
       const trigger = `${name}_${operation}`;
       const transitions = readsRows ? clause : '';
       const found = catalog.triggers.find((each) => each.name === trigger && sqlName(each.on) === on);
       if (found) kept.add(found);
-      if (found?.transitions === Boolean(transitions))
-        return 'AO'.includes(found.enabled) ? [] : [enable(trigger, on)];
+      blind ||= !found || !'AO'.includes(found.enabled);
+      const isEnabled = found?.enabled === 'A' || (found?.enabled === 'O' && !member.owned);
+      if (found?.transitions === Boolean(transitions)) return isEnabled ? [] : [enable(trigger, on)];
       return [
         ...(found ? [dropTrigger(found)] : []),
         unlessPresent(
@@ -87,6 +93,7 @@ function repairsOfTable(
     if (statements.length > 0)
       repairs.push({
         channel,
+        blind,
         problem: `Triggers on ${fullName(member)} are missing or disabled.`,
         statements,
       });
@@ -101,7 +108,8 @@ export function planRepairs(instance: string, tables: WatchedTable[], catalog: C
   const sequences = [credit, gap].filter((name) => tables.length > 0 && !catalog.sequences.includes(name));
   return [
     ...sequences.map((name) => ({
-      channel: tables[0]!.channel,
+      channel: EVERY_TABLE,
+      blind: true,
       problem: `The sequence tidings.${name} is missing.`,
       statements: [`create sequence if not exists tidings.${name} minvalue 0;`],
     })),

@@ -11,6 +11,8 @@ export type Request = Wanted & { path: string[] };
 
 export interface WatchedTable extends Pick<Relation, 'schema' | 'name' | 'family' | 'shape'> {
   channel: string;
+  /** Those that ask for it. */
+  requests: Request[];
   /** The columns that pages may narrow by. One with no kind is allowed, and narrows nothing. */
   columns: Map<string, ValueKind | undefined>;
 }
@@ -46,7 +48,13 @@ export async function surveyTables(
     schemas: requests.flatMap(({ name, path }) => (name ? [] : path)),
     ours: namesOf(instance).pattern,
   });
-  const named = new Map<Relation, Set<string>>();
+  const named = new Map<Relation, { requests: Request[]; extra: Set<string> }>();
+  function want(relation: Relation, request: Request): Set<string> {
+    const wanted = named.get(relation) ?? { requests: [], extra: new Set() };
+    named.set(relation, wanted);
+    wanted.requests.push(request);
+    return wanted.extra;
+  }
   const survey: Survey = { catalog, tables: [], missing: [], refused: [] };
 
   for (const request of requests) {
@@ -55,15 +63,14 @@ export async function surveyTables(
       const all = catalog.relations.filter(
         (each) => isTable(each) && !each.secondary && path.includes(each.schema),
       );
-      for (const relation of all) named.set(relation, named.get(relation) ?? new Set());
+      for (const relation of all) want(relation, request);
       continue;
     }
     const relation = findByName(catalog.relations, parseTableName(name), path);
     if (!relation) survey.missing.push({ request, what: `The table ${name}` });
     else if (!isTable(relation)) survey.refused.push({ request, why: refusalOf(relation) });
     else {
-      const extra = named.get(relation) ?? new Set();
-      named.set(relation, extra);
+      const extra = want(relation, request);
       for (const column of columns) {
         const found = spellingsOf(column).find((spelling) =>
           relation.columns.some((each) => each.name === spelling),
@@ -74,7 +81,8 @@ export async function surveyTables(
     }
   }
 
-  survey.tables = [...named].map(([relation, extra]) => ({
+  survey.tables = [...named].map(([relation, { requests, extra }]) => ({
+    requests,
     ...relation,
     channel: tableChannel(fullName(relation)),
     columns: new Map(

@@ -7,6 +7,7 @@ import type { Store } from '../log/store.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
 import type { PubSubLimits } from '../operator/limits.ts';
 import { readSearchPath } from './catalog.ts';
+import { EVERY_TABLE } from './change.ts';
 import { Fingerprints } from './fingerprints.ts';
 import { planRepairs, withShortLocks } from './repairs.ts';
 import { setupSql } from './setup-sql.ts';
@@ -29,7 +30,8 @@ class SetupError extends Error {}
  */
 export class TableWatcher {
   wanted: Wanted[] = [];
-  #map = new TableMap();
+  /** Empty until the first check. */
+  readonly map = new TableMap();
   #current = false;
   #checking?: Promise<void>;
   #surveyMs = 0;
@@ -71,7 +73,7 @@ export class TableWatcher {
   /** The watched tables, once their triggers are in place. Rejects with what to do if they cannot be. */
   async ready(): Promise<TableMap> {
     while (!this.#current && this.wanted.length > 0) await this.check();
-    return this.#map;
+    return this.map;
   }
 
   check(): Promise<void> {
@@ -106,9 +108,10 @@ export class TableWatcher {
     try {
       const requests = await this.#shareRequests(own);
       if (requests.length === 0) return;
-      const { survey, unwatched, forbidden } = await this.#repair(requests);
-      const reshaped = this.#map.update(survey.tables, own);
-      const isUnsure = (channel: string) => unwatched.has(channel) || reshaped.includes(channel);
+      const { survey, unwatched, forbidden } = await this.#repair(requests, own);
+      const reshaped = this.map.update(survey.tables, own);
+      const isUnsure = (channel: string) =>
+        unwatched.has(channel) || unwatched.has(EVERY_TABLE) || reshaped.includes(channel);
       await this.#fingerprints.compare(
         new Map(survey.tables.map(({ channel, shape }) => [channel, isUnsure(channel) ? null : shape])),
       );
@@ -139,7 +142,7 @@ export class TableWatcher {
   }
 
   /** `unwatched` holds the tables that could not be repaired. Their pages render at every check until they are. */
-  async #repair(requests: Request[]) {
+  async #repair(requests: Request[], own: Request[]) {
     const { query, instance } = this.store;
     const began = performance.now();
     const before = await surveyTables(query, instance, requests);
@@ -147,17 +150,28 @@ export class TableWatcher {
     const repairs =
       before.catalog.encoding === 'UTF8' ? planRepairs(instance, before.tables, before.catalog) : [];
     let forbidden: unknown;
-    for (const { problem, statements, channel } of repairs) {
+    for (const { problem, statements, channel, blind } of repairs) {
       await query(withShortLocks(statements)).catch((error: unknown) => {
         if (!channel) return;
-        if (isForbidden(error)) forbidden = error;
+        const isOwn = before.tables.some(
+          (table) =>
+            [table.channel, EVERY_TABLE].includes(channel) &&
+            table.requests.some((each) => own.includes(each)),
+        );
+        if (isForbidden(error) && blind && isOwn) forbidden = error;
+        else if (isForbidden(error))
+          this.diagnostics.notice(`${problem} Have an administrator run what \`tidings sql\` prints.`);
         else
           this.diagnostics.report(`${problem} Trying again`, isLocked(error) ? 'The table is busy.' : error);
       });
     }
     const survey = repairs.length > 0 ? await surveyTables(query, instance, requests) : before;
     const left = repairs.length > 0 ? planRepairs(instance, survey.tables, survey.catalog) : [];
-    return { survey, unwatched: new Set(left.map(({ channel }) => channel)), forbidden };
+    return {
+      survey,
+      unwatched: new Set(left.filter(({ blind }) => blind).map(({ channel }) => channel)),
+      forbidden,
+    };
   }
 
   #tell({ missing, refused, catalog }: Survey, own: Request[]): void {

@@ -51,6 +51,8 @@ export type FollowRequest = { id: number; since?: number } & ({ ticket: string }
 export interface FollowExtras {
   /** A subscription to the same channel that was `held`, whose missed events this one takes over. */
   resume?: { ticket: string; since: number };
+  /** The connection is only being replaced, so the flashes of the last few seconds are replayed too. */
+  flashes?: boolean;
   /** Asks for the `cause` of `stale`, which only a ticket from a development server allows. */
   explain?: boolean;
 }
@@ -102,3 +104,12 @@ export interface RelayMessages {
   /** Why the relay is about to close the connection. */
   dropped(refusal: Refusal): void;
 }
+
+/** The body of a POST to the route handler. Without `stream` it opens one; with it, it speaks on that one. */
+export interface StreamRequest {
+  stream?: string;
+  messages: [name: keyof ClientMessages, value: unknown][];
+}
+
+/** The first line of a stream. Each later one is a relay's message as a JSON array, or empty as a heartbeat. */
+export type StreamHeading = ['stream', id: string, heartbeatMs: number];

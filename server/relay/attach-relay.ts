@@ -1,14 +1,15 @@
-import type { Server as HttpServer, IncomingMessage, RequestListener } from 'node:http';
+import type { Server as HttpServer, RequestListener } from 'node:http';
 import { Server } from 'socket.io';
 import { insidesOf } from '../../lib/pubsub/create-pubsub.ts';
 import { resolveLimits } from '../../lib/operator/limits.ts';
 import type { PubSub } from '../../lib/pubsub/pubsub.ts';
 import { DEFAULT_PATH } from '../../lib/wire/protocol.ts';
 import { type Adapter, joinCluster } from './cluster.ts';
-import { serveEndpoint } from './endpoints.ts';
+import { serveEndpoint } from './serve-endpoint.ts';
+import { oversized } from '../../lib/relay/peer.ts';
 import { Switchboard } from '../../lib/relay/switchboard.ts';
 import { RELAY_LIMITS, type RelayLimits } from '../../lib/relay/limits.ts';
-import { allowedOrigins, isAllowed } from './origins.ts';
+import { allowedOrigins } from '../../lib/relay/origins.ts';
 import { serveSockets } from './sockets.ts';
 
 export interface RelayOptions {
@@ -40,20 +41,7 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
   const detach = feed.attach({ moved, close });
 
   const switchboard = new Switchboard(feed, limits);
-  const { hub, counters } = switchboard;
-
-  async function admit(request: IncomingMessage): Promise<void> {
-    if (!isAllowed(request, origins)) {
-      const detail = `The origin ${JSON.stringify(request.headers.origin)} may not connect. Add it to \`origins\` or TIDINGS_ORIGINS.`;
-      counters.refusals.origin++;
-      feed.diagnostics.trace('refusal', () => ({ reason: 'origin', detail }));
-      // Without the origin, so that a stranger cannot fill the console with different ones.
-      const advice = 'If it is yours, add it to `origins` or TIDINGS_ORIGINS. TIDINGS_DEBUG=1 names it.';
-      feed.diagnostics.report('A page from another origin was refused', advice);
-      throw new Error('This origin may not connect.');
-    }
-    await switchboard.untilOpen();
-  }
+  const { hub } = switchboard;
 
   const io = new Server(httpServer, {
     path,
@@ -62,7 +50,7 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
     destroyUpgrade: false,
     cors: origins.length > 0 ? { origin: origins } : undefined,
     allowRequest: (request, decide) =>
-      void admit(request).then(
+      void switchboard.admit(request.headers, origins).then(
         () => decide(null, true),
         (error: Error) => decide(error.message, false),
       ),
@@ -77,14 +65,19 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
   let leaveCluster = joinCluster(io, feed, hub.presence, options.adapter);
 
   const endpoints = {
-    path,
     metricsToken,
     unready: () => switchboard.unready(),
     metrics: () => switchboard.metrics(),
   };
   const [next] = httpServer.listeners('request') as RequestListener[];
   httpServer.removeAllListeners('request').on('request', (request, response) => {
-    if (!serveEndpoint(request, response, endpoints)) next!(request, response);
+    // Engine.IO answers a long poll that is far over the limit by itself, and tells nobody.
+    if (request.method === 'POST' && request.url?.startsWith(`${path}/`))
+      response.once(
+        'finish',
+        () => response.statusCode === 413 && hub.delivery.noteRefusal(oversized(limits)),
+      );
+    if (!serveEndpoint(request, response, path, endpoints)) next!(request, response);
   });
 
   async function shutDown(): Promise<void> {

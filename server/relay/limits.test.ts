@@ -85,6 +85,19 @@ describe('past a limit comes a refusal that names it', () => {
     await expectOthersUnharmed();
   });
 
+  test('1 MiB a message, over long polling', async () => {
+    const { url, metrics, refusals, expectOthersUnharmed } = await setUp();
+    const [over, farOver] = [
+      await rawSocket(url, { transports: ['polling'] }),
+      await rawSocket(url, { transports: ['polling'] }),
+    ];
+    const [{ detail }] = await over.emit('follow', [{ id: 1, ticket: 'x'.repeat(2 ** 20) }]).next('dropped');
+    await farOver.emit('follow', [{ id: 1, ticket: 'x'.repeat(2 ** 21 + 100) }]).next('disconnect');
+    await expect.poll(() => refusals).toEqual([detail, detail]);
+    expect(await metrics()).toContain('tidings_refusals_total{reason="limit"} 2');
+    await expectOthersUnharmed();
+  });
+
   test('1,000 events of replay', async () => {
     const { pubsub, url, live, expectOthersUnharmed } = await setUp();
     await pubsub.broadcast(

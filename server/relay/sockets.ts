@@ -2,7 +2,7 @@ import type { Server, Socket } from 'socket.io';
 import * as ws from 'ws';
 import type { RelayLimits } from '../../lib/relay/limits.ts';
 import type { Packet } from '../../lib/relay/packets.ts';
-import { type Link, oversized, type Peer } from '../../lib/relay/peer.ts';
+import { FAREWELL_MS, type Link, oversized, type Peer } from '../../lib/relay/peer.ts';
 import type { Switchboard } from '../../lib/relay/switchboard.ts';
 import type { Refusal } from '../../lib/wire/protocol.ts';
 
@@ -10,9 +10,6 @@ type Connection = Socket['conn'];
 
 // `ws` exports this, and its type package leaves it out.
 const { Sender } = ws as unknown as { Sender: { frame(data: Buffer, options: object): Buffer[] } };
-
-/** How long a dropped socket has to read why. */
-const FAREWELL_MS = 1000;
 
 const NOT_AN_EVENT: Refusal = {
   reason: 'invalid',

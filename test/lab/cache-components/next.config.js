@@ -1,1 +1,1 @@
-export default { agentRules: false, cacheComponents: true };
+export default { agentRules: false, cacheComponents: true, partialPrefetching: false };

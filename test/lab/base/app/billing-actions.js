@@ -13,9 +13,9 @@ export async function writeAndTell(...steps) {
   const tx = await openDatabase().connect();
   try {
     await tx.query('begin');
-    const { rows: previous } = await tx.query(`select ${INVOICE} from invoices`);
     let rows;
     for (const [event, statement] of steps) {
+      const { rows: previous } = await tx.query(`select ${INVOICE} from invoices`);
       ({ rows } = await tx.query(`${statement} returning ${INVOICE}`));
       const before =
         event === 'updated' ? rows.map(({ id }) => previous.find((row) => row.id === id)) : undefined;
@@ -29,4 +29,13 @@ export async function writeAndTell(...steps) {
   } finally {
     tx.release();
   }
+}
+
+/** Moves 1 from one invoice to another, in this many transactions. */
+export async function transfer(from, to, times) {
+  const move = (id, by) => [
+    'updated',
+    `update invoices set amount = amount + ${by}, version = version + 1 where id = ${id}`,
+  ];
+  for (let n = 0; n < times; n++) await writeAndTell(move(from, -1), move(to, 1));
 }

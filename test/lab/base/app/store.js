@@ -15,10 +15,11 @@ export function save(...changes) {
   const previous = changes.map(({ id }) => find(id));
   const rows = changes.map((change, index) => ({
     done: false,
+    folder: null,
     at: new Date(0),
     ...previous[index],
-    ...change,
     version: (previous[index]?.version ?? 0) + 1,
+    ...change,
   }));
   for (const row of rows) items.set(row.id, row);
   return pubsub.broadcast(Item(rows), previous[0] ? 'updated' : 'created', { previous });

@@ -1,6 +1,6 @@
 import { tab } from 'tidings';
 import { sql } from '../billing';
-import { writeAndTell } from '../billing-actions';
+import { transfer, writeAndTell } from '../billing-actions';
 import { pubsub, remove, save } from '../store';
 
 const calls = {
@@ -9,7 +9,9 @@ const calls = {
   say: (channel, text) => pubsub.broadcast(channel, 'said', { data: { text } }),
   sayToTab: (id, text) => pubsub.broadcast(tab(id), 'said', { data: { text } }),
   sql,
+  transfer,
   writeAndTell,
+  queries: () => globalThis.labQueries ?? 0,
   flash: pubsub.flash,
   revoke: pubsub.revoke,
 };

@@ -2,16 +2,16 @@ import { INVOICE, pubsub, sql } from '../../billing';
 import { Invoice } from '../../invoice';
 import { InvoicesView } from './invoices-view';
 
-export default async function Invoices({ params }) {
-  const { id } = await params;
-  const load = () => sql(`select ${INVOICE} from invoices where customer_id = $1 order by id`, id);
-  const list = await pubsub.liveList(Invoice, ['of', id], load);
-  const records = await Promise.all(
-    list.items
-      .slice(0, 2)
-      .map((item) =>
-        pubsub.live(Invoice, () => sql(`select ${INVOICE} from invoices where id = $1`, item.id)),
-      ),
+const listOf = (id) =>
+  pubsub.liveList(Invoice, ['of', id], () =>
+    sql(`select ${INVOICE} from invoices where customer_id = $1 order by id`, id),
   );
-  return <InvoicesView list={list} first={records[0]} second={records[1]} />;
+const one = ({ id }) => pubsub.live(Invoice, () => sql(`select ${INVOICE} from invoices where id = $1`, id));
+
+/** A customer's invoices, the first two of them as records too, and the next customer's. */
+export default async function Invoices({ params }) {
+  const id = Number((await params).id);
+  const list = await listOf(id);
+  const [first, second] = await Promise.all(list.items.slice(0, 2).map(one));
+  return <InvoicesView list={list} next={await listOf(id + 1)} first={first} second={second} />;
 }

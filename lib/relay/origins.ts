@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders } from 'node:http';
 
 function parseOrigin(text: string): string {
   const url = URL.canParse(text.trim()) ? new URL(text.trim()) : undefined;
@@ -12,7 +12,7 @@ export function allowedOrigins(given?: readonly string[]): string[] {
 }
 
 /** A page cannot set any of these headers, and a request with no origin comes from no other site's script. */
-export function isAllowed({ headers }: IncomingMessage, origins: readonly string[]): boolean {
+export function isAllowed(headers: IncomingHttpHeaders, origins: readonly string[]): boolean {
   const { origin, host } = headers;
   if (origin === undefined) return headers['sec-fetch-site'] !== 'cross-site';
   if (origins.includes(origin)) return true;

@@ -2,15 +2,16 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import fc from 'fast-check';
 import { resource } from 'tidings';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { readTicket, signTicket } from '../../lib/access/ticket.ts';
+import { readTicket, signTicket } from '../access/ticket.ts';
 import { dataOf, useDatabase } from '../../test/instances.ts';
 import { Note, note } from '../../test/notes.ts';
-import { connect, follow, rawSocket, record, startRelay } from '../../test/relays.ts';
+import { follow, rawSocket, record, TRANSPORTS } from '../../test/relays.ts';
 
 const database = useDatabase();
 afterEach(() => vi.unstubAllEnvs());
 
-async function setUp(options?, relayOptions?) {
+async function setUp(options?, relayOptions?, transport = 'Socket.IO') {
+  const { startRelay, connect } = TRANSPORTS[transport];
   const pubsub = database.open(options);
   const { url } = await startRelay(pubsub, relayOptions);
   return { pubsub, url, client: connect(url) };
@@ -108,14 +109,64 @@ describe('tickets', () => {
   });
 });
 
-describe('revoke', () => {
+describe.each(Object.keys(TRANSPORTS))('sessions, over %s', (transport) => {
+  async function signIn(session = {}, limits = {}) {
+    const [ended, current] = [new Set(), { id: 'secret token' }];
+    const active = (ids) => ids.filter((id) => !ended.has(id));
+    const options = { session: { current: () => current, active, ...session }, limits };
+    const { pubsub, client } = await setUp(options, {}, transport);
+    const live = await pubsub.liveChannel('a');
+    return { pubsub, client, live, ended, current, seen: await follow(client, live) };
+  }
+
+  test('revoking one ends its tickets and no other, and its id is in no ticket and no entry', async () => {
+    const { pubsub, client, live, current, seen } = await signIn();
+    current.id = 'another';
+    const other = await follow(client, await pubsub.liveChannel('a'));
+    await database.transaction(async (tx) => {
+      await pubsub.broadcast('a', 'said', { tx, data: 1 });
+      await pubsub.revoke({ session: 'secret token' }, { tx });
+    });
+    await client.sync();
+    expect([seen.messages, seen.refusal.reason, dataOf(other.messages)]).toEqual([[], 'revoked', [1]]);
+    expect(await record(client, live).decided).toMatchObject({ reason: 'revoked' });
+    const { rows } = await database.pool.query('select channel from tidings.log');
+    expect(JSON.stringify([live, claimsOf(live), rows])).not.toContain('secret token');
+  });
+
+  test('no ticket outlasts its session', async () => {
+    const expiresAt = new Date(Date.now() + 60_000);
+    const { live } = await signIn({ current: () => ({ id: 1, expiresAt }) });
+    expect(claimsOf(live).expires).toBe(expiresAt.getTime());
+  });
+
+  test('one that ends in silence is found by the next check, also on a reconnect', async () => {
+    const { pubsub, client, live, ended, current, seen } = await signIn({}, { sessionCheckMs: 100 });
+    current.id = 'another';
+    const other = await follow(client, await pubsub.liveChannel('a'));
+    ended.add('secret token');
+    await expect.poll(() => seen.refusal).toMatchObject({ reason: 'expired' });
+    await pubsub.broadcast('a', 'said');
+    const again = record(client, live);
+    await client.sync();
+    expect([again.refusal.reason, again.messages, other.messages.length]).toEqual(['expired', [], 1]);
+  });
+
+  test('a relay that cannot ask has the page render again', async () => {
+    const { seen } = await signIn({ active: undefined }, { sessionCheckMs: 1000 });
+    await expect.poll(() => seen.refusal).toMatchObject({ reason: 'expired' });
+  });
+});
+
+describe.each(Object.keys(TRANSPORTS))('revoke, over %s', (transport) => {
+  const { startRelay, connect } = TRANSPORTS[transport];
   test.each([
     ['a channel', Note(note()), ['revoked', 'revoked']],
     ['a viewer', { viewer: 7 }, ['revoked', undefined]],
   ])(
     'of %s comes before the events of its transaction, on every relay and after a reconnect',
     async (_, target, reasons) => {
-      const { pubsub, client } = await setUp();
+      const { pubsub, client } = await setUp({}, {}, transport);
       const tickets = await Promise.all([7, 8].map((viewer) => pubsub.live(Note, () => note(), { viewer })));
       const followers = await Promise.all(tickets.map((live) => follow(client, live)));
       await database.transaction(async (tx) => {
@@ -143,7 +194,7 @@ describe('revoke', () => {
   );
 
   test('ends a ticket whose page was loading at the time, and does nothing if rolled back', async () => {
-    const { pubsub, client } = await setUp();
+    const { pubsub, client } = await setUp({}, {}, transport);
     const racing = await pubsub.live(Note, () => pubsub.revoke(Note(note())).then(() => note()));
     expect(await record(client, racing).decided).toMatchObject({ reason: 'revoked' });
     const live = await pubsub.live(Note, () => note());

@@ -1,9 +1,9 @@
 import { channel, resource } from 'tidings';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { insidesOf } from '../../lib/pubsub/create-pubsub.ts';
-import { DATABASES, dataOf, upTo, useDatabase } from '../../test/instances.ts';
+import { insidesOf } from '../pubsub/create-pubsub.ts';
+import { dataOf, upTo, useDatabase } from '../../test/instances.ts';
 import { Note, note } from '../../test/notes.ts';
-import { connect, follow, record, startRelay } from '../../test/relays.ts';
+import { follow, record, SETUPS, TRANSPORTS } from '../../test/relays.ts';
 import { startProxy } from '../../test/tcp-proxy.ts';
 
 afterEach(() => vi.restoreAllMocks());
@@ -11,7 +11,8 @@ afterEach(() => vi.restoreAllMocks());
 const summary = ({ messages }) =>
   messages.map(({ event, data }) => `${event} ${data.version ?? JSON.stringify(data)}`);
 
-describe.each(DATABASES)('delivery on %s', (kind) => {
+describe.each(SETUPS)('delivery on %s, over %s', (kind, transport) => {
+  const { startRelay, connect } = TRANSPORTS[transport];
   const database = useDatabase(kind);
 
   async function setUp(options?) {
@@ -164,6 +165,49 @@ describe.each(DATABASES)('delivery on %s', (kind) => {
     await save({ version: 2 });
     await client.sync();
     expect([summary(going), summary(staying), errors.mock.calls.length]).toEqual([[], ['updated 2'], 1]);
+  });
+
+  test('what a transaction broadcast comes in one task, live and in a replay', async () => {
+    const { pubsub, client, proxy } = await setUp();
+    const totals = new Set();
+    const balances = { a: 0, b: 0 };
+    for (const name of ['a', 'b']) {
+      const onMessage = ({ data }) => {
+        balances[name] = data;
+        queueMicrotask(() => totals.add(balances.a + balances.b));
+      };
+      client.follow(await pubsub.liveChannel(name), { onMessage });
+    }
+    for (const n of upTo(40)) {
+      await database.transaction(async (tx) => {
+        await pubsub.broadcast('a', 'moved', { tx, data: n });
+        // Longer than a page of the log.
+        if (n === 5) await pubsub.broadcast(upTo(2500).map(String), 'filler', { tx });
+        await pubsub.broadcast('b', 'moved', { tx, data: -n });
+      });
+      if (n === 20) await client.sync().then(proxy.cut);
+      if (n === 30) proxy.mend();
+    }
+    await client.sync();
+    expect([balances, [...totals]]).toEqual([{ a: 40, b: -40 }, [0]]);
+  });
+
+  test('what came before a revocation is delivered, though the relay reads both at once', async () => {
+    const { pubsub, client } = await setUp();
+    const seen = await follow(client, await pubsub.liveChannel('a'));
+    const statements = [];
+    const tx = { query: async (...statement) => void statements.push(statement) };
+    await pubsub.broadcast('a', 'said', { tx, data: 'before' });
+    await pubsub.revoke('a', { tx });
+    await pubsub.broadcast('a', 'said', { tx, data: 'after' });
+    // Three transactions, which nothing can sequence until all have committed.
+    const lock = await database.pool.connect();
+    const name = insidesOf(pubsub).name;
+    await lock.query(`select pg_advisory_lock(hashtext('tidings.sequence'), hashtext($1))`, [name]);
+    for (const statement of statements) await lock.query(...statement);
+    await lock.query('select pg_advisory_unlock_all()').finally(() => lock.release());
+    await client.sync();
+    expect([dataOf(seen.messages), seen.refusal.reason]).toEqual([['before'], 'revoked']);
   });
 
   test('a page older than the log is told to render again', async () => {

@@ -1,0 +1,100 @@
+import { runExchange, type ToExchange, type ToTab } from './exchange.ts';
+import type { Ask, Dial, Notice } from './line.ts';
+import { randomSecret } from './random-secret.ts';
+
+/** A tab that holds the connection and leaves this many pings unanswered, as when it hangs, loses it. */
+const MISSED_PINGS = 3;
+const PING_MS = 350;
+
+/** Holds a lock until `signal` aborts. Resolves when it no longer does, or if it never got it. */
+const hold = (name: string, options: LockOptions, signal: AbortSignal, onHeld: () => void) =>
+  navigator.locks.request(name, options, () => {
+    if (signal.aborted) return;
+    onHeld();
+    return new Promise((release) => signal.addEventListener('abort', release));
+  });
+
+/** A controller that also aborts with `signal`. */
+export function within(signal: AbortSignal): AbortController {
+  const controller = new AbortController();
+  signal.addEventListener('abort', () => controller.abort(), { signal: controller.signal });
+  return controller;
+}
+
+/**
+ * One tab's part in a group that shares a connection, until `signal` aborts. Whichever tab has the group's lock
+ * runs the exchange. The browser passes the lock on when that tab closes or crashes.
+ */
+export function joinGroup(
+  group: string,
+  dial: Dial,
+  receive: (notices: Notice[]) => void,
+  signal: AbortSignal,
+  unable: () => void,
+) {
+  const tab = `${group} ${randomSecret()}`;
+  const [common, inbox] = [new BroadcastChannel(group), new BroadcastChannel(tab)];
+  let exchange: BroadcastChannel | undefined;
+  let leading: string | undefined;
+  let candidacy: AbortController | undefined;
+  let epoch = 0;
+  let missed = 0;
+  const post = (...message: ToExchange) => signal.aborted || exchange?.postMessage(message);
+
+  function use(name: string) {
+    if (name === exchange?.name) return;
+    if (exchange) receive([['close', false]]);
+    exchange?.close();
+    exchange = new BroadcastChannel(name);
+    missed = 0;
+    post(tab, 'join');
+  }
+
+  function stand(steal = false) {
+    candidacy?.abort();
+    const { signal: term } = (candidacy = within(signal));
+    const lead = () => {
+      runExchange((leading = `${group} ${randomSecret()}`), dial, term);
+      common.postMessage(leading);
+      use(leading);
+    };
+    leading = undefined;
+    hold(group, steal ? { steal } : { signal: term }, term, lead).catch(({ name }: Error) => {
+      // Another tab has taken the lock away.
+      if (!term.aborted) (name === 'AbortError' ? stand : unable)();
+    });
+  }
+
+  inbox.onmessage = ({ data: [from, since, notices] }: MessageEvent<ToTab>) => {
+    if (from !== exchange?.name) return;
+    [epoch, missed] = [since, 0];
+    if (notices.length > 0) receive(notices);
+  };
+  hold(tab, {}, signal, () => {
+    // An exchange's name is its announcement, and an empty text asks for that.
+    common.onmessage = ({ data }: MessageEvent<string>) =>
+      data ? use(data) : leading && common.postMessage(leading);
+    common.postMessage('');
+    stand();
+  }).catch(unable);
+
+  const pings = setInterval(
+    () => {
+      if (leading || document.hidden) return;
+      if (missed++ < MISSED_PINGS) return exchange ? post(tab, 'ping') : common.postMessage('');
+      missed = 0;
+      stand(true);
+    },
+    PING_MS * (1 + Math.random() / 5),
+  );
+  signal.addEventListener('abort', () => {
+    clearInterval(pings);
+    for (const channel of [common, inbox, exchange]) channel?.close();
+  });
+
+  return {
+    send: (ask: Ask) => post(tab, ask, epoch),
+    /** A hidden tab's timers are slowed, so a visible one that is waiting to reconnect does that itself. */
+    takeOver: () => leading || stand(true),
+  };
+}

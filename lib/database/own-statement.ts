@@ -1,0 +1,34 @@
+import pg from 'pg';
+import { arrayText } from './query.ts';
+
+const asText = (text: string) => text;
+const PARSERS: Record<number, (text: string) => unknown> = {
+  16: (text) => text === 't',
+  21: Number,
+  23: Number,
+};
+
+/** Our own parsers, since the app may have replaced those of its pool, or of `pg` as a whole. */
+export const OWN_TYPES = { getTypeParser: (type: number) => PARSERS[type] ?? asText } as pg.CustomTypesConfig;
+
+/**
+ * A database's defaults are the app's: a stricter isolation would make our statements and the app's abort each
+ * other, and a timeout would cancel a large backlog for ever. These last for one transaction, so they hold through a pooler.
+ */
+const SETTINGS =
+  'set transaction isolation level read committed; set local statement_timeout = 0; set local lock_timeout = 0; ';
+
+function literal(value: unknown): string {
+  if (value == null) return 'null';
+  const text = Array.isArray(value) ? arrayText(value) : String(value);
+  if (text.includes('\0')) throw new TypeError('PostgreSQL cannot take a NUL character. Remove it.');
+  return pg.escapeLiteral(text);
+}
+
+/**
+ * One of our statements with those settings, as one transaction in one round trip. Only the simple protocol can
+ * send that, and it has no parameters, so each becomes an escaped literal.
+ */
+export const ownStatement = (sql: string, params?: unknown[]) =>
+  SETTINGS +
+  (params ? sql.replace(/\$(\d+)/g, (_, number: string) => literal(params[Number(number) - 1])) : sql);

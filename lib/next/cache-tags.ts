@@ -1,0 +1,65 @@
+import type { Change } from '../tables/change.ts';
+import { type Dependencies, readDependencies } from '../tables/dependencies.ts';
+import { shortHash } from '../tables/names.ts';
+import { parseTableName } from '../tables/table-name.ts';
+import { looseText } from '../tables/values.ts';
+
+/** Next.js remembers every expired tag for good, so a column's values share this many. */
+const BUCKETS = 4096;
+/** Next.js allows an entry 128 tags. A longer list of values ties it to the whole table. */
+const MAX_VALUES = 30;
+
+/** Tags may be made as a module loads, when the catalog is unknown, so they go by the table's bare name. */
+export const tableKey = (name: string) => parseTableName(name).table[0]!.toLowerCase();
+
+/** The tags of one instance. They err towards expiring too much, never too little. */
+export class CacheTags {
+  /** On every entry. */
+  readonly everything: string;
+  /** The columns that have been narrowed by, for each table. */
+  #narrowed = new Map<string, Set<string>>();
+
+  constructor(instance: string) {
+    this.everything = `tidings:${shortHash(instance)}`;
+  }
+
+  of(dependencies: Dependencies | undefined): string[] {
+    if (dependencies === undefined) return [this.everything, `${this.everything}:any`];
+    const tags = readDependencies(dependencies, 'cacheTags()').flatMap(
+      ({ table: name, columns: [first] }) => {
+        const table = tableKey(name);
+        if (!first || first[1].length > MAX_VALUES || first[1].some((value) => value instanceof Object))
+          return [this.#table(table)];
+        const column = first[0].toLowerCase();
+        this.#narrowed.set(table, (this.#narrowed.get(table) ?? new Set()).add(column));
+        return [`${this.#table(table)}:rows`, ...first[1].map((value) => this.#value(table, column, value))];
+      },
+    );
+    return [...new Set([this.everything, ...tags])];
+  }
+
+  /** The tags that a change to a table expires. */
+  expiredBy(name: string, { c = [], r: rows }: Change): string[] {
+    const table = tableKey(name);
+    const columns = c.map((column) => column.toLowerCase());
+    const isUnkeyed =
+      !rows || [...(this.#narrowed.get(table) ?? [])].some((column) => !columns.includes(column));
+    const values = (rows ?? []).flatMap((row) =>
+      columns.map((column, index) => this.#value(table, column, row[index])),
+    );
+    return [
+      `${this.everything}:any`,
+      this.#table(table),
+      ...(isUnkeyed ? [`${this.#table(table)}:rows`] : []),
+      ...values,
+    ];
+  }
+
+  #table(table: string): string {
+    return `${this.everything}:${shortHash(table)}`;
+  }
+
+  #value(table: string, column: string, value: unknown): string {
+    return `${this.#table(table)}:${Number.parseInt(shortHash(`${column} ${looseText(value)}`), 16) % BUCKETS}`;
+  }
+}

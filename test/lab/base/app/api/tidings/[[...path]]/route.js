@@ -1,0 +1,3 @@
+import { pubsub } from '../../../billing';
+
+export const { GET, POST } = pubsub.routes;

@@ -1,0 +1,1 @@
+export default { agentRules: false, basePath: '/team', trailingSlash: true, output: 'standalone' };
