@@ -131,6 +131,8 @@ export function openClient(dial: Dial): PageClient {
     } else if (notice?.[0] === 'hello') {
       protocol = notice[1];
       for (const [id, { name }] of questions) if (name === 'turn') put(name, id);
+    } else if (notice?.[0] === 'go' && notices.length === 1) {
+      return apply(notices);
     } else if (notice?.[0] === 'dropped') {
       console.warn(`[tidings] The relay dropped the connection. ${notice[1].detail}`);
     } else {

@@ -10,6 +10,10 @@ const MAX_SPACING_MS = 5000;
 const GATHER_MS = 10;
 const REQUEST_CHARACTERS = 400_000;
 
+const isStream = ({ headers }: Response) => headers.get('content-type')?.includes('ndjson');
+const isTurnedAway = (response: Response) =>
+  response.redirected ? response.status !== 204 && !isStream(response) : [401, 403].includes(response.status);
+
 async function readLines(
   body: ReadableStream<Uint8Array<ArrayBuffer>>,
   onLines: (lines: string[]) => void,
@@ -35,21 +39,22 @@ export const streamWire =
     let startedAt = 0;
     let failures = 0;
 
-    function post(own: NonNullable<typeof attempt>) {
+    async function post(own: NonNullable<typeof attempt>) {
       let characters = 0;
       const end = own.outbox.findIndex(
         (message, index) => (characters += JSON.stringify(message).length) > REQUEST_CHARACTERS && index > 0,
       );
-      const body = JSON.stringify({
-        stream: own.stream,
-        messages: own.outbox.splice(0, end < 0 ? Infinity : end),
-      });
-      return fetch(url, {
+      const messages = own.outbox.splice(0, end < 0 ? Infinity : end);
+      const response = await fetch(url, {
         method: 'POST',
         headers: { 'content-type': 'application/json' },
-        body,
+        body: JSON.stringify({ stream: own.stream, messages }),
         signal: own.stop.signal,
       });
+      // The app's guard has turned this viewer away. Their page renders without a turn, and meets the guard too.
+      if (isTurnedAway(response))
+        for (const [name, id] of messages) if (name === 'turn') receive(['go', id as number]);
+      return response;
     }
 
     /** One request at a time, so that messages keep their order. */
@@ -88,7 +93,7 @@ export const streamWire =
         own.stop.signal.throwIfAborted();
         awaitMore();
         const response = await post(own);
-        if (response.headers.get('content-type')?.includes('ndjson')) {
+        if (isStream(response)) {
           // As after a redirect that adds a trailing slash.
           url = response.url || url;
           await readLines(response.body!, (lines) => {

@@ -22,10 +22,11 @@ export interface PageSources {
 
 /**
  * A layout or `generateMetadata` starts beside the page, and may already have run a query that React's `cache`
- * will hand to it. So the page counts as holding only what was logged before its request began.
+ * will hand to it. So the page counts as holding only what was logged before its request began. A static page
+ * does not: it would be stored stale, after the expiry that should have replaced it.
  */
 async function positionOfRequest(log: Log, head: number): Promise<number> {
-  const began = renderHook()?.request()?.requestStartTime;
+  const began = !renderHook()?.isCached() && renderHook()?.request()?.requestStartTime;
   return began ? positionAgo(log, head, performance.timeOrigin + performance.now() - began) : head;
 }
 
