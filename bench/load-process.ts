@@ -3,6 +3,7 @@ import { io } from 'socket.io-client';
 import type { LiveChannel } from 'tidings';
 import { createClient } from 'tidings/client';
 import WebSocket from 'ws';
+import { connectToNats } from './nats.ts';
 import { now, type ReadingRow, type System } from './reading.ts';
 import { serve } from './rpc.ts';
 
@@ -48,6 +49,14 @@ const CLIENTS: Record<System, (url: string, proofs: unknown[]) => void> = {
     io(url, { ...socket, auth: { channels } })
       .on('updated', handle)
       .on('connect', () => joined(channels.length));
+  },
+  nats(url, channels) {
+    void connectToNats(url).then(async (connection) => {
+      for (const channel of channels)
+        connection.subscribe(channel as string, { callback: (_, message) => handle(message.json()) });
+      await connection.flush();
+      joined(channels.length);
+    });
   },
   ws(url, channels) {
     new WebSocket(`${url.replace('http', 'ws')}/${channels.join(',')}`)

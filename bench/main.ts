@@ -6,11 +6,25 @@ import { bundle } from './measures/bundle.ts';
 import { memory, sparse, storm } from './measures/connections.ts';
 import { fanout } from './measures/fanout.ts';
 import { growth } from './measures/growth.ts';
+import { pages } from './measures/pages.ts';
+import { tables } from './measures/tables.ts';
 import { embedded, writes } from './measures/writes.ts';
 import { fail, readFlags } from './options.ts';
 import { chart, type Figures, table } from './report.ts';
 
-const MEASURES = { fanout, memory, writes, storm, growth, bundle, sparse, embedded, browser: inBrowser };
+const MEASURES = {
+  fanout,
+  memory,
+  writes,
+  storm,
+  growth,
+  bundle,
+  sparse,
+  tables,
+  pages,
+  embedded,
+  browser: inBrowser,
+};
 const GIVE_UP_MS = 20 * 60_000;
 
 const flags = readFlags({ json: { type: 'boolean' }, only: { type: 'string' }, chart: { type: 'string' } });

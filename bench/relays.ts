@@ -4,6 +4,7 @@ import { Server } from 'socket.io';
 import { attachRelay } from 'tidings/relay';
 import { createPubSub } from 'tidings/server';
 import { type WebSocket, WebSocketServer } from 'ws';
+import { startNats } from './nats.ts';
 import { Reading, type ReadingRow, type System } from './reading.ts';
 
 /** The server's side of one system. Channels are named as Tidings names them. */
@@ -12,11 +13,15 @@ export interface Relay {
   admit(channel: string, viewer: number): Promise<unknown>;
   beforeCommit?(rows: ReadingRow[], tx: pg.PoolClient): Promise<unknown>;
   afterCommit?(rows: ReadingRow[]): void;
+  stop?(): Promise<unknown>;
 }
 
 const channelsOf = (row: ReadingRow) => [`reading:${row.id}`, `reading:room:${row.room}`];
 
-export const RELAYS: Record<System, (server: HttpServer, database: pg.Pool) => Relay> = {
+export const RELAYS: Record<
+  System,
+  (server: HttpServer, database: pg.Pool, port: number) => Relay | Promise<Relay>
+> = {
   tidings(server, database) {
     const pubsub = createPubSub({ database });
     attachRelay(server, pubsub);
@@ -33,6 +38,18 @@ export const RELAYS: Record<System, (server: HttpServer, database: pg.Pool) => R
     return {
       admit: async (channel) => channel,
       afterCommit: (rows) => rows.forEach((row) => io.to(channelsOf(row)).emit('updated', row)),
+    };
+  },
+
+  async nats(_server, _database, port) {
+    const { connection, stop } = await startNats(port);
+    return {
+      admit: async (channel) => channel,
+      afterCommit(rows) {
+        for (const row of rows)
+          for (const channel of channelsOf(row)) connection.publish(channel, JSON.stringify(row));
+      },
+      stop,
     };
   },
 

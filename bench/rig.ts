@@ -23,11 +23,11 @@ export async function newDatabase(postgres: Postgres): Promise<string> {
 }
 
 /** One system's server and its load, each in a process of its own. */
-export async function startRig(system: System, database: string) {
+export async function startRig(system: System, database: string, countsBytes = false) {
   const port = await freePort();
   const startServer = async () => {
     const child = spawn<ServerApi>('server-process.ts');
-    await child.call.start(system, port, database);
+    await child.call.start(system, port, database, countsBytes);
     return child;
   };
   // Thousands of clients share this heap. At its default size V8 collects all of it several times a second.
@@ -48,7 +48,11 @@ export async function startRig(system: System, database: string) {
       await rig.server.stop();
       rig.server = await startServer();
     },
-    stop: () => Promise.all([load.stop(), rig.server.stop()]),
+    async stop() {
+      await load.stop();
+      if (system === 'nats') await rig.server.call.stop();
+      await rig.server.stop();
+    },
   };
   return rig;
 }

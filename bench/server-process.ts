@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { openDatabase } from 'tidings/server';
-import { now, type ReadingRow, SCHEMA, type System } from './reading.ts';
+import { idOf, now, type ReadingRow, SCHEMA, type System } from './reading.ts';
 import { type Relay, RELAYS } from './relays.ts';
 import { serve } from './rpc.ts';
 
@@ -15,6 +16,7 @@ export type Extra = 'event' | 'insert' | 'nothing';
 let pool: pg.Pool;
 let relay: Relay;
 let queries = 0;
+const sockets = new Set<Socket>();
 
 async function transact(sql: string, params: unknown[], extra: Extra = 'event'): Promise<void> {
   const tx = await pool.connect();
@@ -33,14 +35,14 @@ async function transact(sql: string, params: unknown[], extra: Extra = 'event'):
 
 const write = (id: number, room: number, at: number, extra?: Extra) =>
   transact(
-    'update readings set room = $2, at = $3, version = version + 1 where id = $1 returning *',
-    [id, room, at],
+    'update readings set room = $2, at = $3, updated_at = now(), version = version + 1 where id = $1 returning *',
+    [idOf(id), room, at],
     extra,
   );
 
 const api = {
   /** `database` is a URL, or a folder for the embedded database. */
-  async start(system: System, port: number, database: string) {
+  async start(system: System, port: number, database: string, countsBytes = false) {
     if (database.startsWith('postgres:')) {
       pool = new pg.Pool({ connectionString: database, max: WRITERS, idleTimeoutMillis: 0 });
     } else {
@@ -48,8 +50,10 @@ const api = {
       await (pool = openDatabase()).query(SCHEMA);
     }
     const server = createServer();
-    relay = RELAYS[system](server, pool);
+    relay = await RELAYS[system](server, pool, port);
     await relay.admit('ready', 0);
+    if (system === 'nats') return;
+    if (countsBytes) server.on('connection', (socket) => sockets.add(socket));
     await once(server.listen(port, '127.0.0.1', 4096), 'listening');
   },
 
@@ -104,6 +108,10 @@ const api = {
     await transact('update readings set room = 0, at = $1, version = version + 1 returning *', [start]);
     return now() - start;
   },
+
+  sentBytes: () => [...sockets].reduce((sum, socket) => sum + socket.bytesWritten, 0),
+
+  stop: () => relay.stop?.(),
 
   async heapBytes() {
     for (let round = 0; round < 3; round++) await sleep(50).then(() => gc!());

@@ -7,7 +7,7 @@ const [part] = process.argv.slice(2);
 
 const DOWNLOAD_MS = 180_000;
 /** Programs that a few tests need, by Debian package. Those tests are in files named `*.<program>.test.ts`. */
-const OPTIONAL = ['redis-server', 'pgbouncer', 'postgresql'];
+const OPTIONAL = ['redis-server', 'pgbouncer', 'nginx', 'postgresql'];
 const isInstalled = (name) => (name === 'postgresql' ? systemPostgres() : onPath(name));
 
 const without = (...kinds) => kinds.flatMap((kind) => ['--exclude', `**/*.${kind}.test.ts`]);

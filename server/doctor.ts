@@ -67,12 +67,10 @@ async function checkTables({ name, store, tables }: Insides, hasSchema: boolean)
       : [{ text: `The database is in ${encoding}.`, fix: 'Use a database in UTF8.' }]),
     ...(requests.length === 0 ? [{ text: 'No table is watched, as `tables` names none.' }] : []),
     ...watched.map((table) => ({ text: `${fullName(table)} is watched.` })),
-    ...survey.missing
-      .filter(isOwn)
-      .map(({ what }) => ({
-        text: `${what} does not exist.`,
-        fix: 'Run your migrations, or correct `tables`.',
-      })),
+    ...survey.missing.filter(isOwn).map(({ what }) => ({
+      text: `${what} does not exist.`,
+      fix: 'Run your migrations, or correct `tables`.',
+    })),
     ...survey.refused.filter(isOwn).map(({ why }) => ({ text: 'A relation cannot be watched.', fix: why })),
     ...repairs.map(({ problem, channel, statements }) => ({
       text: problem,

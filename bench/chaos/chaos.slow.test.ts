@@ -8,7 +8,7 @@ async function chaos(...flags) {
 
 test('a short run with every kind of fault has no violation', { timeout: 400_000 }, async () => {
   const { code, output } = await chaos('--seed', '1', '--faults', '20');
-  expect(output).toMatch(/stale clients: 0\n {2}lost events: 0\n[^]*Passed/);
+  expect(output).toMatch(/stale clients: 0\n {2}stale pages: 0\n {2}lost events: 0\n[^]*Passed/);
   expect(code).toBe(0);
 });
 

@@ -4,6 +4,7 @@ import type { ItemRow, JournalRow } from './world.ts';
 
 export interface Violations {
   staleClients: number;
+  stalePages: number;
   lostEvents: number;
   repeatedDeliveries: number;
   reorderedDeliveries: number;
@@ -14,6 +15,8 @@ export interface Evidence {
   items: ItemRow[];
   journal: JournalRow[];
   viewers: { target: Target; shown: unknown[]; visits: Visit[] }[];
+  /** What each live page shows, and what its query gives now. */
+  pages: { shown: unknown; stored: unknown }[];
   /** What the durable subscriber handled, in order. */
   handled: { item: number; write: number }[];
 }
@@ -22,9 +25,10 @@ const count = <Item>(items: Item[], test: (item: Item, index: number) => unknown
   items.filter(test).length;
 
 /** Compares what each client and the durable subscriber got with what was committed. */
-export function check({ items, journal, viewers, handled }: Evidence): Violations {
+export function check({ items, journal, viewers, pages, handled }: Evidence): Violations {
   const found = {
     staleClients: 0,
+    stalePages: count(pages, ({ shown, stored }) => !isDeepStrictEqual(shown, stored)),
     lostEvents: 0,
     repeatedDeliveries: 0,
     reorderedDeliveries: 0,

@@ -18,7 +18,7 @@ setTimeout(
 );
 
 const progress = (done: number) => done % 20 === 0 && console.error(`${done} of ${faults} faults`);
-const { injected, writes, deliveries, violations, crashes } = await runChaos({
+const { injected, writes, deliveries, renders, violations, crashes } = await runChaos({
   seed,
   faults,
   replay: !flags['no-replay'],
@@ -35,7 +35,7 @@ const failed = Object.values(counts).some((count) => count > 0) || deliveries ==
 for (const output of crashes) console.error(output);
 console.log(
   [
-    `Seed ${seed}: ${faults} faults, ${writes} committed writes, ${deliveries} deliveries`,
+    `Seed ${seed}: ${faults} faults, ${writes} committed writes, ${deliveries} deliveries, ${renders} page renders`,
     ...lines(injected),
     'Violations',
     ...lines(counts),

@@ -1,16 +1,20 @@
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createPubSub } from 'tidings/server';
 import { resilientPool } from '../../lib/database/pool.ts';
+import { insidesOf } from '../../lib/pubsub/create-pubsub.ts';
 import { startPostgres } from '../../test/postgres.ts';
 import { freePort, root } from '../../test/processes.ts';
 import { type Link, startProxy } from '../../test/tcp-proxy.ts';
+import { PageViewer } from '../page-viewer.ts';
 import { check, type Evidence } from './check.ts';
 import { Service } from './service.ts';
-import { Viewer } from './viewer.ts';
-import { FOLDERS, ITEMS, randomFrom, SCHEMA } from './world.ts';
+import { QUICK_SOCKET, Viewer } from './viewer.ts';
+import { FOLDERS, ITEMS, randomFrom, SCHEMA, totalsOf } from './world.ts';
 
 const CLIENTS = 200;
+const PAGES = 40;
 /** Longer than a relay takes to give up on a silent database connection, twice over. */
 const SETTLE_MS = 90_000;
 
@@ -29,7 +33,8 @@ export async function runChaos({ seed, faults, replay, progress }: ChaosOptions)
   const pick = <Item>([...items]: Iterable<Item>) => items[random(items.length)];
   const postgres = await startPostgres();
   const pool = resilientPool({ connectionString: postgres.url });
-  const pubsub = createPubSub({ database: postgres.url });
+  await pool.query(SCHEMA);
+  const pubsub = createPubSub({ database: postgres.url, tables: ['items', 'payments'] });
   const ports = [await freePort(), await freePort()];
   const [front, back] = [await startProxy(ports), await startProxy([postgres.port])];
 
@@ -56,6 +61,19 @@ export async function runChaos({ seed, faults, replay, progress }: ChaosOptions)
         n % 2 ? { item: random(ITEMS) } : { folder: random(FOLDERS) },
       ),
   );
+
+  const pages = Array.from({ length: PAGES }, (_, n) => {
+    const item = n % 10 ? random(ITEMS) : undefined;
+    const query = () => rows(totalsOf(item));
+    const narrowing = () => (item === undefined ? undefined : { items: { id: item }, payments: { item } });
+    const page = new PageViewer({ url: front.url, socket: QUICK_SOCKET }, async () => ({
+      ticket: await insidesOf(pubsub).pageTicket('Totals', narrowing),
+      shown: await query(),
+    }));
+    return { page, query };
+  });
+  const readPages = () =>
+    Promise.all(pages.map(async ({ page, query }) => ({ stored: await query(), shown: page.shown })));
 
   async function kill(group: Service[]) {
     const service = pick(group.filter(({ running }) => running));
@@ -91,9 +109,8 @@ export async function runChaos({ seed, faults, replay, progress }: ChaosOptions)
   const rows = async <Row>(sql: string) => (await pool.query(sql)).rows as Row[];
 
   try {
-    await pool.query(SCHEMA);
     await Promise.all([...relays, ...subscribers].map((service) => service.start()));
-    await Promise.all(viewers.map((viewer) => viewer.load()));
+    await Promise.all([...viewers, ...pages.map(({ page }) => page)].map((viewer) => viewer.load()));
     await Promise.all([
       ...viewers.map(({ client }) => client.sync()),
       ...writers.map((writer) => writer.start()),
@@ -126,20 +143,32 @@ export async function runChaos({ seed, faults, replay, progress }: ChaosOptions)
     await until('select from journal where id not in (select write from handled) limit 1');
     const patience = sleep(Math.max(deadline - performance.now(), 5000), undefined, { ref: false });
     await Promise.race([Promise.allSettled(viewers.map(({ client }) => client.sync())), patience]);
+    const isCurrent = ({ shown, stored }: Evidence['pages'][number]) => isDeepStrictEqual(shown, stored);
+    while (performance.now() < deadline && !(await readPages()).every(isCurrent)) await sleep(100);
 
     const evidence: Evidence = {
       items: await rows('select * from items'),
       journal: await rows('select * from journal order by id'),
       handled: await rows('select item, write from handled order by id'),
+      pages: await readPages(),
       viewers: viewers.map(({ target, shown, visits }) => ({ target, shown: shown(), visits })),
     };
     const deliveries = viewers
       .flatMap(({ visits }) => visits)
       .reduce((sum, visit) => sum + visit.deliveries.length, 0);
     const crashes = services.flatMap((service) => service.crashes);
-    return { injected, writes: evidence.journal.length, deliveries, violations: check(evidence), crashes };
+    const renders = pages.reduce((sum, { page }) => sum + page.renders, 0);
+    return {
+      injected,
+      writes: evidence.journal.length,
+      deliveries,
+      renders,
+      violations: check(evidence),
+      crashes,
+    };
   } finally {
     for (const { client } of viewers) client.close();
+    for (const { page } of pages) page.close();
     await Promise.all(services.map((service) => service.kill()));
     for (const proxy of [front, back]) proxy.close();
     await Promise.all([pubsub.close(), pool.end()]);

@@ -25,6 +25,8 @@ export interface Visit {
   deliveries: Delivery[];
 }
 
+export const QUICK_SOCKET = { reconnectionDelay: 200, reconnectionDelayMax: 1000, timeout: 3000 };
+
 const selectFor = (target: Target) =>
   'item' in target ? `id = ${target.item}` : `folder = ${target.folder}`;
 
@@ -41,7 +43,7 @@ export class Viewer {
   ) {
     this.client = createClient({
       url: app.url,
-      socket: { reconnectionDelay: 200, reconnectionDelayMax: 1000, timeout: 3000 },
+      socket: QUICK_SOCKET,
     });
   }
 

@@ -23,8 +23,15 @@ export const SCHEMA = `
   create table items (id int primary key, folder int, write int not null, version int not null);
   create table journal (id serial primary key, item int not null, folder int, before int);
   create index on journal (item, id);
+  create table payments (id serial primary key, item int not null, amount int not null);
   create table handled (id serial primary key, item int not null, write int not null);
   insert into items select id, id % ${FOLDERS}, 0, 1 from generate_series(0, ${ITEMS - 1}) id`;
+
+/** What a live page shows: a join with an aggregate, over one item's payments or over all. */
+export const totalsOf = (item?: number) => `
+  select folder, count(payments.id)::int as payments, sum(amount)::int as amount, sum(write)::int as writes
+  from items left join payments on item = items.id ${item === undefined ? '' : `where items.id = ${item}`}
+  group by folder order by folder`;
 
 export const Item = resource<ItemRow>('Item', {
   fields: ['id', 'folder', 'write', 'version'],

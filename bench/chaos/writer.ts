@@ -30,14 +30,24 @@ async function change(tx: pg.PoolClient): Promise<void> {
   });
 }
 
-async function writeForEver(): Promise<never> {
+/** Writes as a program that knows nothing of Tidings. */
+async function pay(tx: pg.PoolClient): Promise<void> {
+  const statements = [
+    `insert into payments (item, amount) values ($1, ${1 + random(100)})`,
+    'update payments set amount = amount + 1 where item = $1',
+    'delete from payments where id = (select min(id) from payments where item = $1)',
+  ];
+  await tx.query(statements[random(statements.length)]!, [random(ITEMS)]);
+}
+
+async function writeForEver(write: typeof change): Promise<never> {
   for (;;) {
     await sleep(random(100));
     const tx = await pool.connect().catch(() => undefined);
     try {
       if (!tx) continue;
       await tx.query('begin');
-      await change(tx);
+      await write(tx);
       if (random(8) === 0) await sleep(random(400));
       await tx.query(random(8) === 0 ? 'rollback' : 'commit');
       tx.release();
@@ -50,4 +60,4 @@ async function writeForEver(): Promise<never> {
 
 exitWithParent();
 console.log('Ready');
-await Promise.all([writeForEver(), writeForEver(), writeForEver()]);
+await Promise.all([change, change, change, pay].map(writeForEver));

@@ -22,6 +22,10 @@ export async function bundle() {
     clientKb: await gzippedKb(
       ...['tidings', 'tidings/react', 'tidings/client'].map((name) => `export * from '${name}'`),
     ),
+    pageKb: await gzippedKb(
+      `export { PubSubProvider } from 'tidings/react'`,
+      `export { FollowPage } from './dist/lib/react/follow-page.js'`,
+    ),
     importsKb: {
       hooks: await gzippedKb(HOOKS),
       hooksAndResource: await gzippedKb(HOOKS, `export { resource } from 'tidings'`),

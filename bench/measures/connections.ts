@@ -1,5 +1,5 @@
 import type { Postgres } from '../../test/postgres.ts';
-import { now, type System } from '../reading.ts';
+import { idOf, now, type System } from '../reading.ts';
 import { inOneRoom, median, newDatabase, repeated, withRig } from '../rig.ts';
 
 const IDLE_CLIENTS = 10_000;
@@ -49,12 +49,13 @@ export async function storm(postgres: Postgres) {
 export async function sparse(postgres: Postgres) {
   const measure = async (system: System) =>
     withRig(system, await newDatabase(postgres), async (rig) => {
-      await rig.connect(Array.from({ length: STORM_CLIENTS }, (_, id) => [`reading:${id}`]));
+      await rig.connect(Array.from({ length: STORM_CLIENTS }, (_, n) => [`reading:${idOf(n)}`]));
       const trials = await repeated(() => rig.trial(1, { rate: 300, events: 450, rows: STORM_CLIENTS }));
       return { p50: median(trials.map(({ p50 }) => p50)), p99: median(trials.map(({ p99 }) => p99)) };
     });
   const [tidings, socketio] = [await measure('tidings'), await measure('socketio')];
   return {
+    sparseRatio: tidings.p50 / socketio.p50,
     sparseMedianMs: { tidings: tidings.p50, socketio: socketio.p50 },
     sparseP99Ms: { tidings: tidings.p99, socketio: socketio.p99 },
   };

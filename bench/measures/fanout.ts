@@ -1,12 +1,14 @@
 import type { Postgres } from '../../test/postgres.ts';
+import { natsServer } from '../nats.ts';
 import type { System } from '../reading.ts';
 import { inOneRoom, median, newDatabase, type Rig, startRig } from '../rig.ts';
 
 const SUBSCRIBERS = 1000;
-const ROUNDS = 5;
+const ROUNDS = 3;
 const MAX_P99_MS = 250;
+const QUIET = { rate: 10, events: 20 };
 const TRIAL_SECONDS = 2.5;
-const FIRST_RATE = { tidings: 250, socketio: 40, ws: 50 };
+const FIRST_RATE = { tidings: 400, socketio: 30, ws: 40, nats: 60 };
 
 /** The highest rate of events that holds: found in steps of `factor`, then by halving the last step. */
 async function highestRate(rig: Rig, first: number, factor: number, halvings: number): Promise<number> {
@@ -30,13 +32,24 @@ async function highestRate(rig: Rig, first: number, factor: number, halvings: nu
 const warmUp = ({ system, trial }: Rig) =>
   trial(SUBSCRIBERS, { rate: FIRST_RATE[system], events: FIRST_RATE[system] });
 
-export const quietLatency = async (rig: Rig) => (await rig.trial(SUBSCRIBERS, { rate: 10, events: 20 })).p50;
+export const quietLatency = async (rig: Rig) => (await rig.trial(SUBSCRIBERS, QUIET)).p50;
+
+/** At a rate so low that nothing is batched, once each client has had every record. */
+async function bytesPerDelivery(rig: Rig): Promise<number> {
+  await rig.trial(SUBSCRIBERS, { rate: 30, events: 64 });
+  const before = await rig.server.call.sentBytes();
+  await quietLatency(rig);
+  return ((await rig.server.call.sentBytes()) - before) / (QUIET.events * SUBSCRIBERS);
+}
 
 /** The systems take turns, so that a slow spell of the machine falls on all of them. */
 export async function fanout(postgres: Postgres) {
+  const systems: System[] = ['tidings', 'socketio', 'ws'];
+  if (natsServer()) systems.push('nats');
+  else console.error('Left out: NATS. Install nats-server to measure it.');
   const runs = [];
-  for (const system of ['tidings', 'socketio', 'ws'] as const) {
-    const rig = await startRig(system, await newDatabase(postgres));
+  for (const system of systems) {
+    const rig = await startRig(system, await newDatabase(postgres), true);
     // Opens every writer's connection, so that no trial pays for it.
     await rig.server.call.writeFlatOut(1500, 'event');
     await rig.connect(inOneRoom(SUBSCRIBERS));
@@ -54,18 +67,25 @@ export async function fanout(postgres: Postgres) {
     }
     for (const { rig, latencies } of runs) latencies.push(await quietLatency(rig));
   }
-  const idle = await runs[0]!.rig.server.call.idle(10_000);
+  const wireBytes = {
+    tidings: await bytesPerDelivery(runs[0]!.rig),
+    socketio: await bytesPerDelivery(runs[1]!.rig),
+  };
+  const idle = await runs[0]!.rig.server.call.idle(5000);
   await Promise.all(runs.map(({ rig }) => rig.stop()));
 
   const bySystem = (values: number[]) =>
-    ({ tidings: values[0]!, socketio: values[1]!, ws: values[2]! }) satisfies Record<System, number>;
+    Object.fromEntries(systems.map((system, index) => [system, values[index]!])) as Record<System, number>;
   const deliveriesPerSecond = bySystem(runs.map(({ rates }) => median(rates) * SUBSCRIBERS));
   const quietLatencyMs = bySystem(runs.map(({ latencies }) => median(latencies)));
   return {
     fanoutRatio: deliveriesPerSecond.tidings / deliveriesPerSecond.socketio,
+    natsRatio: systems.includes('nats') ? deliveriesPerSecond.tidings / deliveriesPerSecond.nats : undefined,
+    wireRatio: wireBytes.tidings / wireBytes.socketio,
     quietLatencyRatio: quietLatencyMs.tidings / quietLatencyMs.socketio,
     deliveriesPerSecond,
     quietLatencyMs,
+    wireBytes,
     idle,
   };
 }

@@ -65,39 +65,6 @@ test('the inspector shows channels, events and what handled each', async ({ page
   );
 });
 
-test('hot reload and live updates both go on, beside a build and a second server on the data folder', async ({
-  page,
-  lab,
-  id,
-}) => {
-  await visit(page, `/record/${id}`);
-  await page.getByLabel('Unsaved text').fill('kept');
-  edit(lab, 'record-view.js', '<h1>Record</h1>', '<h1>Edited</h1>');
-  await expect(page.getByRole('heading')).toHaveText('Edited', { timeout: 60_000 });
-  await lab.save({ id, text: 'two' });
-  await expect(first(page)).toHaveText('two');
-
-  edit(lab, 'store.js', '...change,', '...change, text: change.text.toUpperCase(),');
-  let saves = 0;
-  await expect(async () => {
-    await lab.save({ id, text: `three ${++saves}` });
-    await expect(first(page)).toHaveText(`THREE ${saves}`, { timeout: 3000 });
-  }).toPass();
-  expect(await hookCalls(page)).toHaveLength(1 + saves);
-  await expect(page.getByLabel('Unsaved text')).toHaveValue('kept');
-
-  const env = { TIDINGS_DATA_DIR: lab.server.dataDir };
-  await buildLab(lab.folder, env);
-  const second = startProcess(process.execPath, [join(root, 'dist/server/cli.js'), 'start', '-p', '0'], {
-    cwd: lab.folder,
-    env,
-  });
-  expect(await second.exited).toBe(1);
-  expect(second.output()).toContain(`${lab.server.dataDir} is in use by process`);
-  await lab.save({ id, text: 'four' });
-  await expect(first(page)).toHaveText('FOUR');
-});
-
 test('the inspector says which change caused a render', async ({ page, sql, customer }) => {
   await visit(page, `/customer/${customer}`);
   await page.getByText('Tidings inspector: live').click();
@@ -138,3 +105,37 @@ test('a subscriber with no key is replaced by a hot reload, and not doubled', as
       .sort(),
   ).toEqual(['other heard this', 'two heard this']);
 });
+
+const onEmbedded = labTest({ command: 'dev', embedded: true });
+
+onEmbedded(
+  'hot reload and live updates both go on, beside a build and a second server on the data folder',
+  async ({ page, lab, id }) => {
+    await visit(page, `/record/${id}`);
+    await page.getByLabel('Unsaved text').fill('kept');
+    edit(lab, 'record-view.js', '<h1>Record</h1>', '<h1>Edited</h1>');
+    await expect(page.getByRole('heading')).toHaveText('Edited', { timeout: 60_000 });
+    await lab.save({ id, text: 'two' });
+    await expect(first(page)).toHaveText('two');
+
+    edit(lab, 'store.js', '...change,', '...change, text: change.text.toUpperCase(),');
+    let saves = 0;
+    await expect(async () => {
+      await lab.save({ id, text: `three ${++saves}` });
+      await expect(first(page)).toHaveText(`THREE ${saves}`, { timeout: 3000 });
+    }).toPass();
+    expect(await hookCalls(page)).toHaveLength(1 + saves);
+    await expect(page.getByLabel('Unsaved text')).toHaveValue('kept');
+
+    const env = { TIDINGS_DATA_DIR: lab.server.dataDir };
+    await buildLab(lab.folder, env);
+    const second = startProcess(process.execPath, [join(root, 'dist/server/cli.js'), 'start', '-p', '0'], {
+      cwd: lab.folder,
+      env,
+    });
+    expect(await second.exited).toBe(1);
+    expect(second.output()).toContain(`${lab.server.dataDir} is in use by process`);
+    await lab.save({ id, text: 'four' });
+    await expect(first(page)).toHaveText('FOUR');
+  },
+);

@@ -65,7 +65,7 @@ export const setHidden = (page, hidden) =>
   }, hidden);
 
 /** Tests of one lab server per worker. Pages reach it through `network`, which can be cut. */
-export function labTest({ command = 'start', name = 'base' } = {}) {
+export function labTest({ command = 'start', name = 'base', embedded = false } = {}) {
   return base.extend({
     lab: [
       // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
@@ -76,7 +76,7 @@ export function labTest({ command = 'start', name = 'base' } = {}) {
         const server = await startServer({
           args: [command],
           cwd: folder,
-          env: { DATABASE_URL: database, TIDINGS_METRICS_TOKEN: 'token', ...BILLING.env },
+          env: embedded ? {} : { DATABASE_URL: database, TIDINGS_METRICS_TOKEN: 'token', ...BILLING.env },
         });
         await use({ folder, server, database, ...callsTo(server.url) });
         await server.close();

@@ -8,7 +8,7 @@ import { root, runProcess, startProcess, temporaryFolder } from '../../test/proc
 const PEERS = ['next', 'react', 'react-dom', '@tanstack/react-query'];
 const TYPES = ['typescript', '@types/node', '@types/react'];
 
-const atOurVersion = (name) =>
+export const atOurVersion = (name) =>
   `${name}@${JSON.parse(readFileSync(join(root, 'node_modules', name, 'package.json'), 'utf8')).version}`;
 
 /** Each code block of the tutorial that starts with its path, as `[path, code]`. */
@@ -17,8 +17,8 @@ function tutorialFiles() {
   return [...tutorial.matchAll(/^```tsx?\n\/\/ (app\/\S+)\n(.*?)^```$/gms)].map((match) => match.slice(1));
 }
 
-/** A new Next.js app outside this project, with Tidings installed from `source`. */
-export async function newApp(source) {
+/** A new Next.js app outside this project, from a folder of test/package, with Tidings installed from `source`. */
+export async function newApp(source, template = 'new-app', others = [...PEERS, ...TYPES].map(atOurVersion)) {
   const folder = temporaryFolder();
   const bin = (name) => join(folder, 'node_modules/.bin', name);
   const app = {
@@ -43,12 +43,12 @@ export async function newApp(source) {
       for (const [path, code] of tutorialFiles()) app.write(path, code);
     },
   };
-  app.overlay('new-app');
+  app.overlay(template);
   app.write(
     'package.json',
     JSON.stringify({ private: true, scripts: { dev: 'next dev', start: 'next start' } }),
   );
-  const packages = [source, ...[...PEERS, ...TYPES].map(atOurVersion)];
+  const packages = [source, ...others];
   await runProcess('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', ...packages], {
     cwd: folder,
   });

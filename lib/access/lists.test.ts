@@ -76,7 +76,7 @@ test('owner 5 and team 5 do not get each other’s records', async () => {
     { id: 1, owner: 5, team: 9 },
     { id: 2, owner: 8, team: 5 },
   ];
-  const { open, tell } = await setUp(Doc);
+  const { pubsub, open, tell } = await setUp(Doc);
   const lists = [
     await open([5], [owners]),
     await open([5], [teams]),
@@ -92,6 +92,18 @@ test('owner 5 and team 5 do not get each other’s records', async () => {
     [1, 0],
     [0, 0],
   ]);
+
+  await pubsub.revoke(Doc.topic([5]));
+  await expect
+    .poll(() => lists.map(({ refusal }) => refusal?.reason))
+    .toEqual(['revoked', 'revoked', 'revoked', 'revoked', undefined]);
+});
+
+test('revoking a topic ends its lists, whatever the letter case of its UUID', async () => {
+  const { pubsub, open } = await setUp(Task);
+  const list = await open(['owner', UUID.toUpperCase()]);
+  await pubsub.revoke(Task.topic(['owner', UUID.toUpperCase()]));
+  await expect.poll(() => list.refusal?.reason).toBe('revoked');
 });
 
 test('values that drivers return go by one rule, and what cannot be sent is refused at load too', async () => {

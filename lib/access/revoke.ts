@@ -1,3 +1,4 @@
+import { withLowerUuids } from '../core/rivals.ts';
 import type { Subject } from '../core/subject.ts';
 import type { Transaction } from '../database/transaction.ts';
 import { channelTarget, viewerTarget } from '../log/entry.ts';
@@ -12,7 +13,8 @@ async function targetsOf(target: Revocable): Promise<string[]> {
   const isObject = typeof target === 'object' && target !== null;
   if (isObject && 'viewer' in target) return [viewerTarget(viewerName(target.viewer))];
   if (isObject && 'session' in target) return [sessionTarget(sessionName(target.session))];
-  return (await checkedChannels(target)).map(channelTarget);
+  const channels = await checkedChannels(target);
+  return [...new Set([...channels, ...channels.map(withLowerUuids)])].map(channelTarget);
 }
 
 export async function revoke(

@@ -36,6 +36,9 @@ export function rivalsOf(definition: Definition): Template[] {
 export const copyOf = (topic: string, template?: Template) =>
   `${topic}%@${template ? attributesOf(template) : ''}`;
 
+/** The topic that a channel is a copy of, if it is one. */
+export const originalOf = (channel: string) => /^(.*)%@/s.exec(channel)?.[1];
+
 /** The definition as if it published by this template alone. */
 export const withOnly = (definition: Definition, { publication, parts }: Template): Definition => ({
   ...definition,

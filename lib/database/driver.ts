@@ -35,7 +35,7 @@ class BlockedError extends Error {
   constructor() {
     super(
       `An open transaction has held the embedded database's one connection for ${BLOCKED_MS / 1000} s. ` +
-        'Inside a transaction, pass it to broadcast or revoke as { tx }, and make other Tidings calls after it ends.',
+        'Inside a transaction, pass it to broadcast, flash or revoke as { tx }, and make other Tidings calls after it ends.',
     );
   }
 }

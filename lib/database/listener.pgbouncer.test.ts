@@ -4,9 +4,11 @@ import { drizzle } from 'drizzle-orm/node-postgres';
 import { expect, onTestFinished, test } from 'vitest';
 import { onPath } from '../../scripts/programs.js';
 import { dataOf, listen, upTo, useDatabase } from '../../test/instances.ts';
+import { queryOnce } from '../../test/postgres.ts';
 import { freePort, startProcess, temporaryFolder } from '../../test/processes.ts';
 import { startRelayProcess } from '../../test/relay-process.ts';
-import { connect, follow } from '../../test/relays.ts';
+import { connect, follow, startRelay } from '../../test/relays.ts';
+import { insidesOf } from '../pubsub/create-pubsub.ts';
 import { resilientPool } from './pool.ts';
 
 const database = useDatabase();
@@ -42,4 +44,14 @@ test('delivery goes on through transaction pooling, where notifications do not a
     await drizzle(pool).transaction((tx) => pubsub.broadcast('a', 'said', { tx, data }));
   for (const messages of [seen.messages, durable])
     await expect.poll(() => dataOf(messages)).toEqual(upTo(20));
+});
+
+test('a table is watched through transaction pooling', async () => {
+  const url = await startPgBouncer();
+  await queryOnce(url, 'create table things (id int primary key)');
+  const pubsub = database.open({ database: url, tables: ['things'] });
+  const $live = await insidesOf(pubsub).pageTicket('Things', () => undefined);
+  const seen = await follow(connect((await startRelay(pubsub)).url), { $live });
+  await queryOnce(url, 'insert into things values (1)');
+  await expect.poll(() => seen.stale).toHaveLength(1);
 });

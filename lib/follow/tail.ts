@@ -20,6 +20,8 @@ export class Tail {
   position?: number;
   #alarm = new Alarm();
   #stopped = false;
+  #announced?: number;
+  #isBusy = false;
   #running: Promise<void>;
   #stopListening: () => void;
 
@@ -30,7 +32,12 @@ export class Tail {
   ) {
     this.position = options.position;
     this.#stopListening = poller.listen({
-      wake: (head) => (head === undefined || head !== this.position) && this.wake(),
+      wake: (head) => {
+        if (head === undefined) return this.wake();
+        // A process hears of its own writes twice, from its sequencer and from the notification.
+        if (head !== this.position && !(head === this.#announced && this.#isBusy)) this.wake();
+        this.#announced = head;
+      },
     });
     this.#running = this.#run();
   }
@@ -89,12 +96,14 @@ export class Tail {
       await this.#alarm.sleep(pause);
       if (this.#stopped) return;
       try {
+        this.#isBusy = true;
         await this.options.round();
         pause = IDLE_MS;
       } catch (error) {
         if (!this.#stopped) this.options.onError(error);
         pause = RETRY_MS;
       }
+      this.#isBusy = false;
     }
   }
 }

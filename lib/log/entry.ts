@@ -3,7 +3,7 @@ import type { Query } from '../database/query.ts';
 /**
  * Who an entry is for.
  * - `all`: browsers and server subscribers of the channel; `browser` or `server`: only those.
- * - `flash`: browsers that follow the channel now; never replayed.
+ * - `flash`: browsers that follow the channel now, or whose connection is just being replaced.
  * - `revoke`: relays. The channel column holds `channel:<name>`, `viewer:<id>` or `session:<digest>`.
  * - `dispatch`: the dispatcher that the channel column names.
  * - `table`: relays and caches. Something changed the table, or the resource, that the channel column names.

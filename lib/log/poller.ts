@@ -54,6 +54,13 @@ export class Poller {
     for (const listener of this.#listeners) listener.wake(head);
   };
 
+  /** A notification holds a head and its instance, or else says only that something may have happened. */
+  #notified = (payload = ''): void => {
+    const [, head, instance] = /^(\d+) (.*)$/s.exec(payload) ?? [];
+    if (head === undefined) this.announce();
+    else if (instance === this.store.instance) this.announce(Number(head));
+  };
+
   /** Polls for as long as anyone listens. */
   listen(listener: PollListener): () => void {
     this.#listeners.add(listener);
@@ -74,7 +81,7 @@ export class Poller {
     const { config } = this.store.driver;
     const onError = (error: unknown) =>
       this.report('The listening connection failed; polling goes on', error);
-    this.#stopListening = config && listen(config, 'tidings', () => this.announce(), onError);
+    this.#stopListening = config && listen(config, 'tidings', this.#notified, onError);
     const stop = new AbortController();
     this.#stopPolling = () => stop.abort();
     void this.#poll(stop.signal);

@@ -77,14 +77,12 @@ function applyReply(
     $live.key?.every((attribute) => String(row?.[attribute]) === String(props[attribute]));
   const version = isThis ? versionOf(identityOf($live), row) : undefined;
   if (version === undefined) return;
-  channels
-    .get($live.channel)
-    ?.editor.update(idOf($live, props), {
-      source: 'replied',
-      position,
-      version,
-      data: pick(row!, Object.keys(props)),
-    });
+  channels.get($live.channel)?.editor.update(idOf($live, props), {
+    source: 'replied',
+    position,
+    version,
+    data: pick(row!, Object.keys(props)),
+  });
   for (const edit of edits) edit.patch &&= { ...edit.patch, ...pick(row!, Object.keys(edit.patch)) };
 }
 

@@ -97,7 +97,7 @@ export interface PubSub {
 
   readonly subscribers: DurableSubscribers;
 
-  /** A toast on the pages that follow the subject now. It is never replayed. */
+  /** A toast on the pages that follow the subject now. A page that is offline misses it. */
   flash(subject: Subject, level: FlashLevel, text: string, options?: { tx?: Transaction }): Promise<void>;
 
   /** Ends the tickets issued so far for these channels, this viewer or this session, ahead of every event in `tx`. */

@@ -5,6 +5,7 @@ import type { Body, Refusal } from '../wire/protocol.ts';
 import type { Counters } from './metrics.ts';
 import type { Outgoing } from './outgoing.ts';
 import { eventsPacket, type Packet, packet } from './packets.ts';
+import { Patches } from './patches.ts';
 import type { Peer, Subscription } from './peer.ts';
 import type { Registry } from './registry.ts';
 import { EXPIRED, REVOKED } from './requests.ts';
@@ -26,6 +27,7 @@ function isDeletion({ body }: Entry): boolean {
 /** Sends the log's entries to the subscriptions that may have them, and ends those that no longer may. */
 export class Delivery {
   #fanOuts = 0;
+  #patches = new Patches();
 
   constructor(private readonly parts: Parts) {}
 
@@ -37,7 +39,7 @@ export class Delivery {
     let gathered = false;
     const flush = () => {
       for (const [channel, events] of pending) {
-        counters.deliveries += events.length * this.fanOut(channel, () => eventsPacket(channel, events));
+        counters.deliveries += events.length * this.#sendEvents(channel, events);
         gathered ||= events.length > 1;
       }
       pending.clear();
@@ -69,18 +71,38 @@ export class Delivery {
     return gathered;
   }
 
-  /** Sends one copy to each peer that follows the channel, and gives their number. */
-  fanOut(channel: string, encode: () => Packet): number {
+  /** Hears of each subscription that becomes live, or ceases to be. */
+  changed(subscription: Subscription, live: boolean): void {
+    const { peer, channel } = subscription;
+    if (live) return void (subscription.joined = this.#fanOuts);
+    if (!this.parts.registry.channels.has(channel)) this.#patches.forget(channel);
+    if (!peer.patches || peer.closed || subscription.joined === this.#fanOuts) return;
+    for (const slot of peer.slots.values()) if (slot.live?.channel === channel) return;
+    this.parts.outgoing.send(peer, packet('forget', channel));
+  }
+
+  #sendEvents(channel: string, events: Entry[]): number {
+    let whole: Packet | undefined;
+    let patched: ((joined: number) => Packet) | undefined;
+    return this.fanOut(channel, ({ peer, joined }) =>
+      peer.patches
+        ? (patched ??= this.#patches.encode(channel, events, this.#fanOuts))(joined!)
+        : (whole ??= eventsPacket(channel, events)),
+    );
+  }
+
+  /** Sends one packet to each peer that follows the channel, and gives their number. */
+  fanOut(channel: string, packetFor: (subscription: Subscription) => Packet): number {
     const subscriptions = this.parts.registry.channels.get(channel);
     if (!subscriptions) return 0;
-    const [encoded, now, turn] = [encode(), Date.now(), ++this.#fanOuts];
+    const [now, turn] = [Date.now(), ++this.#fanOuts];
     let peers = 0;
     for (const subscription of subscriptions) {
       const { peer } = subscription;
       if (subscription.expires <= now) this.evict(subscription, EXPIRED);
       else if (peer.lastFanOut !== turn && !subscription.held) {
         peer.lastFanOut = turn;
-        this.parts.outgoing.send(peer, encoded);
+        this.parts.outgoing.send(peer, packetFor(subscription));
         peers++;
       }
     }

@@ -59,9 +59,10 @@ export class Hub {
       counters,
       diagnostics,
     });
-    this.presence = new Presence(registry, limits.heartbeatMs, (channel, identities) =>
-      this.delivery.fanOut(channel, () => packet('presence', channel, identities)),
-    );
+    this.presence = new Presence(registry, limits.heartbeatMs, (channel, identities) => {
+      const present = packet('presence', channel, identities);
+      this.delivery.fanOut(channel, () => present);
+    });
     this.tail = feed.tail({
       round: () => this.#round(),
       onError: (error) => diagnostics.report('The relay could not read the log; trying again', error),
@@ -96,6 +97,7 @@ export class Hub {
   }
 
   #changed(subscription: Subscription, live: boolean): void {
+    this.delivery.changed(subscription, live);
     if (subscription.presence) this.presence.changed(subscription.channel);
     if (live) this.#staleness.add(subscription);
     else this.#staleness.delete(subscription);
@@ -104,6 +106,7 @@ export class Hub {
   #follow(peer: Peer, request: FollowRequest): void {
     const { id } = request;
     const { channelsPerSocket } = this.limits;
+    peer.patches = request.patches === true;
     if (!peer.slots.has(id) && peer.slots.size >= channelsPerSocket) {
       const detail = `A socket may follow ${channelsPerSocket} channels (channelsPerSocket).`;
       return this.delivery.refuse(peer, id, { reason: 'limit', detail });

@@ -28,6 +28,8 @@ export interface Subscription extends Omit<Claims, 'instance' | 'position' | 'se
   held?: boolean;
   /** Its replay includes recent flashes. */
   flashes?: boolean;
+  /** The number of the last fan-out before it became live. */
+  joined?: number;
 }
 
 export interface PeerHost {
@@ -51,6 +53,7 @@ export class Peer {
   /** The last packet of a fan-out, so that two subscriptions to a channel get one copy. */
   lastFanOut = 0;
   protocol = 1;
+  patches = false;
   unsent = 0;
   closed = false;
   #allowance: number;

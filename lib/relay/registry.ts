@@ -1,4 +1,5 @@
 import { sessionTarget } from '../access/sessions.ts';
+import { originalOf } from '../core/rivals.ts';
 import { channelTarget, viewerTarget } from '../log/entry.ts';
 import type { Peer, Subscription } from './peer.ts';
 
@@ -15,7 +16,9 @@ function deleteFrom(index: Index, name: string, subscription: Subscription): voi
   if (group?.delete(subscription) && group.size === 0) index.delete(name);
 }
 
-const holdersOf = ({ viewer, session }: Subscription) => [
+/** The targets that end a subscription, besides its own channel. */
+const holdersOf = ({ viewer, session, channel }: Subscription) => [
+  ...[originalOf(channel) ?? []].flat().map(channelTarget),
   ...(viewer === undefined ? [] : [viewerTarget(viewer)]),
   ...(session ? [sessionTarget(session.name)] : []),
 ];
@@ -76,11 +79,8 @@ export class Registry {
 
   revokedBy(target: string): Iterable<Subscription> {
     const prefix = channelTarget('');
-    return (
-      (target.startsWith(prefix)
-        ? this.channels.get(target.slice(prefix.length))
-        : this.#holders.get(target)) ?? []
-    );
+    const followers = target.startsWith(prefix) ? this.channels.get(target.slice(prefix.length)) : undefined;
+    return [...(followers ?? []), ...(this.#holders.get(target) ?? [])];
   }
 
   *live(): Iterable<Subscription> {

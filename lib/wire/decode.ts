@@ -24,6 +24,14 @@ export function expand(list: EventList): WireEvent[] {
     const d = { ...(model.d as Record<string, unknown>) };
     fields ??= Object.keys(d);
     for (let index = 0; index < fields.length; index++) d[fields[index]!] = item[index + 3];
-    return { p: item[0], e: model.e, t: model.t, r: model.r, k: item[1], v: item[2] ?? undefined, d };
+    return {
+      p: item[0],
+      e: model.e,
+      t: model.t,
+      r: model.r,
+      k: item[1] as string,
+      v: item[2] ?? undefined,
+      d,
+    };
   });
 }

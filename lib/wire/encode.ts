@@ -4,7 +4,7 @@ import type { Body, EventList, WireEvent } from './protocol.ts';
 const MAX_JSON_DEPTH = 16;
 
 /** Whether JSON gives this value back unchanged. JSON parses faster than devalue, so it goes first. */
-function survivesJson(value: unknown, depth = 0): boolean {
+export function survivesJson(value: unknown, depth = 0): boolean {
   if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0);
   if (typeof value !== 'object') return typeof value === 'string' || typeof value === 'boolean';
   if (value === null) return true;
@@ -43,9 +43,11 @@ export function encodePayload(data: unknown, attrs: Body['a'], name: string): Pi
 }
 
 /** What events must share for one to be sent short. Undefined unless it is a record in plain JSON, with no attrs. */
-function shapeOf({ e, t, r, k, d, a }: Body): string | undefined {
+function shapeOf({ e, t, r, k, d, a, s }: WireEvent): string | undefined {
   const isRecord = k !== undefined && typeof d === 'object' && d !== null && !Array.isArray(d);
-  return isRecord && a === undefined ? JSON.stringify([e, t, r, Object.keys(d)]) : undefined;
+  return isRecord && a === undefined && s === undefined
+    ? JSON.stringify([e, t, r, Object.keys(d)])
+    : undefined;
 }
 
 /** Leaves out of each event what it shares with the one before. */

@@ -31,7 +31,11 @@ export interface Body {
 }
 
 /** A body with its position, as an offset from the position of its frame. */
-export type WireEvent = Body & { p: number };
+export type WireEvent = Body & {
+  p: number;
+  /** The slot of its channel in which the connection keeps this record, for patches. */
+  s?: number;
+};
 
 /**
  * An event with the same name, kind, resource and fields as the last whole one in its list. It parses in
@@ -39,7 +43,13 @@ export type WireEvent = Body & { p: number };
  */
 export type ShortEvent = [p: number, k: string, v: number | null, ...values: unknown[]];
 
-export type EventList = (WireEvent | ShortEvent)[];
+/**
+ * An event like the last one in slot `s`, but for some fields. Each change is a field's index and then its value,
+ * or for a date, `~index` and then its milliseconds.
+ */
+export type Patch = [p: number, s: number, v: number | null, ...changes: unknown[]];
+
+export type EventList = (WireEvent | ShortEvent | Patch)[];
 
 /**
  * Starts a subscription, or replaces the one with the same id. `since` is the last position seen.
@@ -55,6 +65,8 @@ export interface FollowExtras {
   flashes?: boolean;
   /** Asks for the `cause` of `stale`, which only a ticket from a development server allows. */
   explain?: boolean;
+  /** The connection takes patches. Its latest request decides, for all of its subscriptions. */
+  patches?: boolean;
 }
 
 /** A ticket's data has changed in a way that no event tells of. Load it again. */
@@ -92,6 +104,8 @@ export interface RelayMessages {
   /** The subscription is over, or never began. */
   refused(id: number, refusal: Refusal): void;
   events(channel: string, position: number, events: EventList): void;
+  /** The connection need no longer keep this channel's slots. */
+  forget(channel: string): void;
   /** Each identity is devalue text. */
   presence(channel: string, identities: string[]): void;
   synced(id: number): void;

@@ -7,7 +7,7 @@ const read = (name: string) => readFileSync(join(import.meta.dirname, name));
 
 /** Each stored data folder, with what its tests need to know: a post's path, an account and a ticket. */
 export const STORED = readdirSync(import.meta.dirname)
-  .filter((file) => file.endsWith('.tar.br'))
+  .filter((file) => /^format-.*\.tar\.br$/.test(file))
   .map((file) => ({
     name: file.replace('.tar.br', ''),
     ...JSON.parse(read(file.replace('.tar.br', '.json')).toString()),

@@ -85,7 +85,7 @@ export default `
     if newest is null then return head; end if;
 
     if changed then perform tidings.renew_credit(name); end if;
-    perform pg_notify('tidings', '');
+    perform pg_notify('tidings', concat(newest, ' ', name));
     return newest;
   end $$;
   `;

@@ -1,0 +1,146 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { chromium } from '@playwright/test';
+import pg from 'pg';
+import { createPubSub } from 'tidings/server';
+import { waitForLive } from 'tidings/testing';
+import { insidesOf } from '../../lib/pubsub/create-pubsub.ts';
+import { browserOptions, findBrowser } from '../../scripts/browser.js';
+import { builtLab } from '../../scripts/labs.js';
+import { startServer } from '../../test/app-server.ts';
+import { BILLING } from '../../test/lab-app.ts';
+import type { Postgres } from '../../test/postgres.ts';
+import { PageViewer, type Rendered } from '../page-viewer.ts';
+import { now } from '../reading.ts';
+import { median, repeated } from '../rig.ts';
+
+const CROWD = 1000;
+const NARROWED = 10_000;
+const WRITING_SECONDS = 8;
+const PATIENCE_MS = 120_000;
+
+const addInvoice = (pool: pg.Pool, customer: number) =>
+  pool.query('insert into invoices (customer_id, amount) values ($1, 1)', [customer]);
+
+/** Runs `work` for each number below `count`, a few at a time. */
+async function forEachOf(count: number, work: (n: number) => Promise<unknown>): Promise<void> {
+  let next = 0;
+  const worker = async () => {
+    while (next < count) await work(next++);
+  };
+  await Promise.all(Array.from({ length: 16 }, worker));
+}
+
+async function until(isDone: () => boolean): Promise<void> {
+  for (const deadline = now() + PATIENCE_MS; !isDone(); await sleep(10))
+    if (now() > deadline) throw new Error('The pages did not catch up.');
+}
+
+/** Asks Next.js for the page's payload, as its router does. */
+async function render(url: string, customer: number): Promise<Rendered<number>> {
+  const payload = await (await fetch(`${url}/customer/${customer}?_rsc`, { headers: { rsc: '1' } })).text();
+  return {
+    ticket: JSON.parse(/"ticket":(\{[^{}]*\})/.exec(payload)![1]!) as Rendered<number>['ticket'],
+    shown: Number(/"Customer: (\d+)"/.exec(payload)![1]),
+  };
+}
+
+/** From just before an outside write is sent to the frame after the page shows it, and then what idling costs. */
+async function commitToPaint(url: string, pool: pg.Pool) {
+  const browser = await chromium.launch(browserOptions());
+  try {
+    const page = await browser.newPage();
+    await page.goto(`${url}/customer/2`);
+    await waitForLive(page);
+    const times = await repeated(async () => {
+      await sleep(600 + Math.random() * 100);
+      await page.evaluate(`void (window.painted = new Promise((resolve) =>
+        new MutationObserver(() => requestAnimationFrame(() => setTimeout(() => resolve(Date.now()))))
+          .observe(document.querySelector('h1'), { characterData: true, childList: true, subtree: true })))`);
+      const start = Date.now();
+      await addInvoice(pool, 2);
+      return (await page.evaluate<number>('window.painted')) - start;
+    }, 15);
+    const committed = async (ms: number) => {
+      await sleep(ms);
+      const sql =
+        'select xact_commit::float8 as count from pg_stat_database where datname = current_database()';
+      return (await pool.query<{ count: number }>(sql)).rows[0]!.count;
+    };
+    const before = await committed(2000);
+    return { pageMs: median(times), idlePageQueriesPerSecond: ((await committed(6000)) - before) / 6 };
+  } finally {
+    await browser.close();
+  }
+}
+
+async function crowd(url: string, pool: pg.Pool) {
+  const viewers = Array.from({ length: CROWD }, () => new PageViewer({ url }, () => render(url, 1)));
+  const other = () => fetch(`${url}/customer/3`).then((response) => response.text());
+  await repeated(other, 20);
+  await forEachOf(CROWD, (n) => viewers[n]!.load());
+  await until(() => viewers.every(({ client }) => client.status === 'live'));
+  let start = now();
+  await forEachOf(CROWD, () => render(url, 1));
+  const aloneMs = now() - start;
+
+  const latencies: number[] = [];
+  const probes: Promise<unknown>[] = [];
+  const probing = setInterval(() => {
+    const asked = now();
+    probes.push(other().then(() => latencies.push(now() - asked)));
+  }, 100);
+  const writes = WRITING_SECONDS * 10;
+  start = now();
+  for (let n = 0; n < writes; n++)
+    await sleep(Math.max(0, start + n * 100 - now())).then(() => addInvoice(pool, 1));
+  start = now();
+  await until(() => viewers.every(({ shown }) => shown === writes)).finally(() => clearInterval(probing));
+  const settledMs = now() - start;
+  await Promise.all(probes);
+  for (const viewer of viewers) viewer.close();
+  return {
+    crowdRatio: settledMs / aloneMs,
+    crowdMs: { settled: settledMs, rendersAlone: aloneMs },
+    otherRouteP99Ms: latencies.toSorted((a, b) => a - b)[Math.floor(latencies.length * 0.99)],
+  };
+}
+
+/** The pages share 100 connections, and their tickets come straight from the library. */
+async function narrowed(url: string, database: string, pool: pg.Pool) {
+  const pubsub = createPubSub({ database, tables: BILLING.env.LAB_TABLES.split(',') });
+  const viewers = Array.from({ length: 100 }, () => new PageViewer({ url }, () => render(url, 3)));
+  let [live, stale] = [0, 0];
+  await forEachOf(NARROWED, async (n) => {
+    const id = n + 1;
+    const $live = await insidesOf(pubsub).pageTicket('Customer', () => ({
+      customers: { id },
+      invoices: { customer_id: id },
+    }));
+    viewers[n % 100]!.client.follow({ $live } as never, { onLive: () => live++, onStale: () => stale++ });
+  });
+  await until(() => live === NARROWED);
+  await addInvoice(pool, NARROWED / 2);
+  await Promise.all(viewers.map(({ client }) => client.sync()));
+  for (const viewer of viewers) viewer.close();
+  await pubsub.close();
+  return { narrowedRenders: stale };
+}
+
+export async function pages(postgres: Postgres) {
+  const database = await postgres.createDatabase();
+  const pool = new pg.Pool({ connectionString: database });
+  await pool.query(
+    `${BILLING.schema}; insert into customers select n, 'Customer' from generate_series(1, ${NARROWED}) n`,
+  );
+  const env = { DATABASE_URL: database, LAB_TABLES: BILLING.env.LAB_TABLES };
+  const server = await startServer({ cwd: builtLab('base'), env });
+  try {
+    return {
+      ...(findBrowser() ? await commitToPaint(server.url, pool) : {}),
+      ...(await crowd(server.url, pool)),
+      ...(await narrowed(server.url, database, pool)),
+    };
+  } finally {
+    await Promise.all([server.close(), pool.end()]);
+  }
+}

@@ -1,0 +1,60 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { LiveChannel } from 'tidings';
+import { openClient, type PageClient } from '../lib/client/client.ts';
+import type { ClientOptions } from '../lib/client/address.ts';
+import { dialFor } from '../lib/client/create-client.ts';
+
+const RETRY_MS = 200;
+
+export interface Rendered<Shown> {
+  ticket: LiveChannel['$live'];
+  shown: Shown;
+}
+
+/** An open live page with no browser: when its ticket is stale it waits for a turn, renders, and follows the new one. */
+export class PageViewer<Shown> {
+  readonly client: PageClient;
+  shown?: Shown;
+  renders = 0;
+  #leave?: () => void;
+  #closed = false;
+
+  constructor(
+    options: ClientOptions,
+    private readonly render: () => Promise<Rendered<Shown>>,
+  ) {
+    this.client = openClient(dialFor(options));
+  }
+
+  async load(): Promise<void> {
+    const { ticket, shown } = await this.render();
+    this.shown = shown;
+    this.renders++;
+    let isStale = false;
+    const renderAgain = () => {
+      if (!isStale) void this.#refresh();
+      isStale = true;
+    };
+    this.#leave?.();
+    this.#leave = this.client.follow({ $live: ticket } as LiveChannel, {
+      onStale: renderAgain,
+      onRefused: renderAgain,
+    });
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.client.close();
+  }
+
+  async #refresh(): Promise<void> {
+    while (!this.#closed) {
+      try {
+        const done = await this.client.turn();
+        return await this.load().finally(done);
+      } catch {
+        await sleep(RETRY_MS);
+      }
+    }
+  }
+}
