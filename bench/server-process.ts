@@ -102,10 +102,10 @@ const api = {
     return { transactions, seconds: (now() - start) / 1000 };
   },
 
-  /** Changes every row in one transaction, and gives the milliseconds that took. */
-  async writeAll() {
+  /** Changes this many rows in one transaction, and gives the milliseconds that took. */
+  async writeMany(rows: number) {
     const start = now();
-    await transact('update readings set room = 0, at = $1, version = version + 1 returning *', [start]);
+    await transact('update readings set room = 0, at = $1, version = version + 1 where id < $2 returning *', [start, idOf(rows)]);
     return now() - start;
   },
 

@@ -1,18 +1,18 @@
 import { rmSync } from 'node:fs';
 import type { Postgres } from '../../test/postgres.ts';
 import { temporaryFolder } from '../../test/processes.ts';
-import { ROWS } from '../reading.ts';
 import { inOneRoom, median, newDatabase, repeated, type Rig, withRig } from '../rig.ts';
 import type { Extra } from '../server-process.ts';
 import { quietLatency } from './fanout.ts';
 
 const WARM_ROUNDS = 2;
+const BULK_ROWS = 2000;
 
 /** One client follows every writer's room, so that each event must also be delivered. */
 const followAllWriters = (rig: Rig) =>
   rig.connect([Array.from({ length: 32 }, (_, room) => `reading:room:${room}`)]);
 
-async function writeRate(rig: Rig, extra: Extra, ms = 2500): Promise<number> {
+async function writeRate(rig: Rig, extra: Extra, ms = 2000): Promise<number> {
   const { transactions, seconds } = await rig.server.call.writeFlatOut(ms, extra);
   await rig.load.call.collect(extra === 'event' ? transactions : 0);
   return transactions / seconds;
@@ -38,7 +38,7 @@ export async function writes(postgres: Postgres) {
       };
 
       const bulks = await repeated(
-        async () => [await rig.server.call.writeAll(), (await rig.load.call.collect(ROWS)).p99] as const,
+        async () => [await rig.server.call.writeMany(BULK_ROWS), (await rig.load.call.collect(BULK_ROWS)).p99] as const,
       );
       const bulk = {
         commitMs: median(bulks.map(([ms]) => ms)),

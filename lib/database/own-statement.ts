@@ -1,4 +1,4 @@
-import pg from 'pg';
+import type pg from 'pg';
 import { arrayText } from './query.ts';
 
 const asText = (text: string) => text;
@@ -22,7 +22,8 @@ function literal(value: unknown): string {
   if (value == null) return 'null';
   const text = Array.isArray(value) ? arrayText(value) : String(value);
   if (text.includes('\0')) throw new TypeError('PostgreSQL cannot take a NUL character. Remove it.');
-  return pg.escapeLiteral(text);
+  // As pg.escapeLiteral does, which builds its text a character at a time, and stalls on a large event.
+  return ` E'${text.replace(/['\\]/g, '$&$&')}'`;
 }
 
 /**

@@ -2,7 +2,7 @@ const [SMALLEST, LARGEST] = [4, 256];
 /** How late a timer may be before this process, which usually is the one that renders, counts as busy. */
 const MAX_LAG_MS = 25;
 /** How much longer than usual renders may take before they count as queueing, wherever they run. */
-const MAX_QUEUEING_MS = 100;
+const MAX_QUEUEING_MS = 50;
 
 /** How many renders may be under way at once. It grows while that costs nobody time, and shrinks when it does. */
 export class RenderWindow {
