@@ -37,8 +37,8 @@ export const ownLine =
         [batch, size, slots, patches] = [[], 1, new Slots(), true];
       }
       if (batch.push(notice) < size) return;
-      const whole = batch;
-      batch = [];
+      // A new array would wait long enough to reach the old heap, and from there keep every event alive.
+      const whole = batch.splice(0);
       size = 1;
       if (whole.every(fill)) receive(whole);
       else giveUpPatches();

@@ -1,11 +1,23 @@
 import type { Row } from '../core/identity.ts';
 import { decodeMessage } from '../wire/decode.ts';
-import type { EventList, WireEvent } from '../wire/protocol.ts';
+import type { EventList, Patch, WireEvent } from '../wire/protocol.ts';
 
-interface Slot {
-  event: WireEvent;
+interface Slot extends Pick<WireEvent, 'e' | 't' | 'r' | 'k'> {
   row: Row;
   fields: string[];
+}
+
+/** The slot keeps no new number or date: those change the most, and keeping each would double a patch's cost. */
+function patched({ row, fields }: Slot, patch: Patch): Row {
+  const data = { ...row };
+  for (let at = 3; at < patch.length; at += 2) {
+    const index = patch[at] as number;
+    const value = patch[at + 1];
+    if (index < 0) data[fields[~index]!] = new Date(value as number);
+    else data[fields[index]!] = value;
+    if (typeof value !== 'number') row[fields[index]!] = value;
+  }
+  return data;
 }
 
 /** The records that one connection keeps for the relay, which then sends only their changes. */
@@ -23,8 +35,9 @@ export class Slots {
     for (const item of list) {
       if (!Array.isArray(item)) {
         if (item.s !== undefined) {
+          const { e, t, r, k } = item;
           const row = { ...(decodeMessage(item, channel, 0).data as Row) };
-          slots[item.s] = { event: item, row, fields: Object.keys(row) };
+          slots[item.s] = { e, t, r, k, row, fields: Object.keys(row) };
           this.#channels.set(channel, slots);
         }
         whole.push(item);
@@ -33,14 +46,8 @@ export class Slots {
       } else {
         const slot = slots[item[1]];
         if (!slot) return undefined;
-        const { event, row, fields } = slot;
-        for (let at = 3; at < item.length; at += 2) {
-          const index = item[at] as number;
-          if (index < 0) row[fields[~index]!] = new Date(item[at + 1] as number);
-          else row[fields[index]!] = item[at + 1];
-        }
-        const { e, t, r, k } = event;
-        whole.push({ p: item[0], e, t, r, k, v: item[2] ?? undefined, d: { ...row } });
+        const { e, t, r, k } = slot;
+        whole.push({ p: item[0], e, t, r, k, v: item[2] ?? undefined, d: patched(slot, item as Patch) });
       }
     }
     return whole;

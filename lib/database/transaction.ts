@@ -1,3 +1,4 @@
+import type pg from 'pg';
 import type { Query } from './query.ts';
 
 /** A transaction of pg, postgres.js, PGlite, Drizzle, Kysely, Knex, Prisma or TypeORM, or anything with `query(sql, params)`. */
@@ -48,4 +49,24 @@ export function queryIn(tx: Transaction): Query {
       Row[] | { rows?: Row[] } | undefined;
     return Array.isArray(result) ? result : (result?.rows ?? []);
   };
+}
+
+/** By connection, so that a transaction with many broadcasts has one listener. */
+const waiting = new WeakMap<object, Set<() => void>>();
+
+/** Calls back when a transaction has ended, if its driver tells that, as only `pg` does. Says whether it will. */
+export function whenEnded(tx: Transaction, ended: () => void): boolean {
+  const client = tx as unknown as pg.Client;
+  if (typeof client.getTransactionStatus !== 'function' || client.getTransactionStatus() !== 'T') return false;
+  const callbacks = waiting.get(client) ?? new Set();
+  if (callbacks.size === 0) {
+    client.on('drain', function check() {
+      if (client.getTransactionStatus() !== 'I') return;
+      client.off('drain', check);
+      waiting.delete(client);
+      for (const callback of callbacks) callback();
+    });
+  }
+  waiting.set(client, callbacks.add(ended));
+  return true;
 }

@@ -25,14 +25,16 @@ export interface Page {
 
 async function readPage({ instance, query }: Log, where: string, params: unknown[]): Promise<Page> {
   const rows = await query<Entry & { total: number }>(
-    `select position, ends, audience, channel, body, total::int from (
-       select *, sum(octet_length(body)) over (order by position rows unbounded preceding) as total from (
+    `select position, ends, audience, channel, nullif(body, body_before) as body, total::int from (
+       select *, sum(octet_length(body)) over so_far as total, lag(body) over so_far as body_before from (
          select ${ENTRY}, case when position > $2 then body else '' end as body
          from tidings.log where instance = $1 and ${where} order by position limit ${PAGE_ENTRIES}
-       ) page
+       ) page window so_far as (order by position rows unbounded preceding)
      ) sized where total - octet_length(body) < ${PAGE_BYTES} order by position`,
     [instance, ...params],
   );
+  // An event's entries for its several channels lie together, and their body is sent once.
+  for (const [index, row] of rows.entries()) row.body ??= rows[index - 1]!.body;
   const more = rows.length === PAGE_ENTRIES || (rows.at(-1)?.total ?? 0) >= PAGE_BYTES;
   return { entries: rows.map(toEntry), more };
 }

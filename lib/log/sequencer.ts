@@ -5,17 +5,18 @@ import { sequence } from './write.ts';
 /** After this long a transaction is left to the readers' poll. */
 const WATCH_MS = 10_000;
 const MAX_PAUSE_MS = 100;
-/** A run that served several writers rests this long for each further one, so a busy process makes fewer, larger batches. */
-const REST_MS = 3;
+/** A run that served more than a few writers rests this long for each further one, so a busy process makes fewer, larger batches. */
+const REST_MS = 2;
+const FEW = 3;
 const MAX_REST_MS = 50;
 
 /**
- * Sequences what this process writes as soon as it commits. No driver says when a caller's transaction
+ * Sequences what this process writes as soon as it commits. Few drivers say when a caller's transaction
  * ends, so this asks the database, quickly at first. Readers poll too, so nothing depends on it but speed.
  */
 export class Sequencer {
-  /** When each transaction wrote, by its id. */
-  #watched = new Map<string, number>();
+  /** By transaction id. */
+  #watched = new Map<string, { wroteAt: number; willHear: boolean }>();
   #asked = false;
   #timer?: NodeJS.Timeout;
   #dueAt = 0;
@@ -26,20 +27,26 @@ export class Sequencer {
     private readonly onSequenced: (head: number) => void,
   ) {}
 
-  /** Notes a write: in this open transaction, or else already committed. */
-  wrote(transaction?: string): void {
-    if (transaction) this.#watched.set(transaction, performance.now());
+  /** Notes a write in an open transaction. `willHear` says that `committed` should follow when that ends. */
+  watch(transaction: string, willHear: boolean): void {
+    this.#watched.set(transaction, { wroteAt: performance.now(), willHear });
+    if (this.#running) this.#asked ||= !willHear;
+    else this.#schedule(willHear ? MAX_PAUSE_MS : 1);
+  }
+
+  committed(): void {
     this.#asked = true;
-    if (!this.#running) this.#schedule(transaction ? 1 : 0);
+    if (!this.#running) this.#start();
   }
 
   /** Sequences what has committed, and stops watching the rest. */
   async drain(): Promise<void> {
     await this.#running;
-    clearTimeout(this.#timer);
-    if (this.#asked || this.#watched.size > 0) await this.#run();
-    clearTimeout(this.#timer);
+    // A run that ends starts the next by itself, if anything has committed meanwhile.
+    if (!this.#running && this.#watched.size > 0) this.#start();
+    await this.#running;
     this.#watched.clear();
+    this.#cancel();
   }
 
   #schedule(delay: number): void {
@@ -47,13 +54,22 @@ export class Sequencer {
     if (this.#timer && this.#dueAt <= performance.now() + delay) return;
     clearTimeout(this.#timer);
     this.#dueAt = performance.now() + delay;
-    this.#timer = setTimeout(() => (this.#running = this.#run()), delay);
+    this.#timer = setTimeout(() => this.#start(), delay);
+  }
+
+  #cancel(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #start(): void {
+    this.#cancel();
+    this.#running = this.#run();
   }
 
   async #run(): Promise<void> {
     const transactions = [...this.#watched.keys()];
     this.#asked = false;
-    this.#timer = undefined;
     let open: string[] = [];
     try {
       const sequenced = await sequence(this.log, transactions);
@@ -65,13 +81,13 @@ export class Sequencer {
     const now = performance.now();
     let youngest = Infinity;
     for (const id of transactions) {
-      const age = now - (this.#watched.get(id) ?? 0);
-      if (open.includes(id) && age < WATCH_MS) youngest = Math.min(youngest, age);
-      else this.#watched.delete(id);
+      const { wroteAt = 0, willHear } = this.#watched.get(id) ?? {};
+      if (!open.includes(id) || now - wroteAt >= WATCH_MS) this.#watched.delete(id);
+      else if (!willHear) youngest = Math.min(youngest, now - wroteAt);
     }
-    if (transactions.length > 1) await sleep(Math.min((transactions.length - 1) * REST_MS, MAX_REST_MS));
+    if (transactions.length > FEW) await sleep(Math.min((transactions.length - FEW) * REST_MS, MAX_REST_MS));
     this.#running = undefined;
-    if (this.#asked) this.#schedule(0);
+    if (this.#asked) this.#start();
     else if (this.#watched.size > 0) this.#schedule(Math.min(youngest / 4, MAX_PAUSE_MS));
   }
 }

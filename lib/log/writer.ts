@@ -1,4 +1,4 @@
-import type { Transaction } from '../database/transaction.ts';
+import { type Transaction, whenEnded } from '../database/transaction.ts';
 import type { NewEntry } from './entry.ts';
 import { Sequencer } from './sequencer.ts';
 import type { Store } from './store.ts';
@@ -20,8 +20,13 @@ export class Writer {
     if (entries.length === 0) return;
     const { transaction, database } = await append(tx ? this.store.within(tx) : this.store, entries);
     if (tx && database) await this.store.checkIsOwn(database);
-    if (!this.#closed) this.#sequencer.wrote(tx && transaction);
+    if (!tx || !transaction) this.#committed();
+    else if (!this.#closed) this.#sequencer.watch(transaction, whenEnded(tx, this.#committed));
   }
+
+  #committed = (): void => {
+    if (!this.#closed) this.#sequencer.committed();
+  };
 
   drain(): Promise<void> {
     return this.#sequencer.drain();

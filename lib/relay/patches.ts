@@ -16,6 +16,8 @@ interface Base {
   fanOut: number;
   shape: string;
   values: unknown[];
+  /** The fields whose number or date came in a patch. Slots do not keep those, so every patch repeats them. */
+  unkept: Set<number>;
   characters: number;
 }
 
@@ -27,13 +29,15 @@ interface Forms {
 }
 
 /** Undefined where a changed value needs more than JSON and dates. */
-function changesOf(before: unknown[], values: unknown[]): unknown[] | undefined {
+function changesOf({ values: before, unkept }: Base, values: unknown[]): unknown[] | undefined {
   const changes = [];
   for (const [index, value] of values.entries()) {
-    if (isDeepStrictEqual(value, before[index])) continue;
+    if (!unkept.has(index) && isDeepStrictEqual(value, before[index])) continue;
     if (value instanceof Date && !Number.isNaN(value.getTime())) changes.push(~index, value.getTime());
     else if (survivesJson(value)) changes.push(index, value);
     else return undefined;
+    if (typeof changes.at(-1) === 'number') unkept.add(index);
+    else unkept.delete(index);
   }
   return changes;
 }
@@ -81,12 +85,13 @@ export class Patches {
       base || bases.size < SLOTS_PER_CHANNEL ? [record, base] : bases.entries().next().value!;
     const slot = replaced?.slot ?? bases.size;
     const [shape, values] = [JSON.stringify([body.e, body.t, Object.keys(data)]), Object.values(data)];
+    const changes = base?.shape === shape && changesOf(base, values);
+    const unkept = changes ? base.unkept : new Set<number>();
     bases.delete(replacedRecord);
-    bases.set(record, { slot, fanOut, shape, values, characters: text.length });
+    bases.set(record, { slot, fanOut, shape, values, unkept, characters: text.length });
     this.#characters += text.length - (replaced?.characters ?? 0);
 
     const whole = { ...plain.whole, s: slot };
-    const changes = base?.shape === shape && changesOf(base.values, values);
     return changes
       ? { whole, patch: [p, slot, body.v ?? null, ...changes], needs: base.fanOut }
       : { whole, needs: fanOut };

@@ -3,6 +3,10 @@ export default `
   alter table tidings.outbox add column xid xid8, alter column xid set default pg_current_xact_id();
   alter table tidings.log add column ends bigint;
 
+  -- An entry is written twice and soon deleted, so compressing one that fits a page costs more than it saves.
+  alter table tidings.outbox set (toast_tuple_target = 8160);
+  alter table tidings.log set (toast_tuple_target = 8160);
+
   -- The outbox of triggers. It has no serial id, since taking one would change the writer's lastval().
   create table tidings.changes (
     instance text collate "C" not null,
