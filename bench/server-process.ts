@@ -105,7 +105,10 @@ const api = {
   /** Changes this many rows in one transaction, and gives the milliseconds that took. */
   async writeMany(rows: number) {
     const start = now();
-    await transact('update readings set room = 0, at = $1, version = version + 1 where id < $2 returning *', [start, idOf(rows)]);
+    await transact('update readings set room = 0, at = $1, version = version + 1 where id < $2 returning *', [
+      start,
+      idOf(rows),
+    ]);
     return now() - start;
   },
 

@@ -38,7 +38,8 @@ export async function writes(postgres: Postgres) {
       };
 
       const bulks = await repeated(
-        async () => [await rig.server.call.writeMany(BULK_ROWS), (await rig.load.call.collect(BULK_ROWS)).p99] as const,
+        async () =>
+          [await rig.server.call.writeMany(BULK_ROWS), (await rig.load.call.collect(BULK_ROWS)).p99] as const,
       );
       const bulk = {
         commitMs: median(bulks.map(([ms]) => ms)),

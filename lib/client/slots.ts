@@ -8,7 +8,7 @@ interface Slot extends Pick<WireEvent, 'e' | 't' | 'r' | 'k'> {
 }
 
 /** The slot keeps no new number or date: those change the most, and keeping each would double a patch's cost. */
-function patched({ row, fields }: Slot, patch: Patch): Row {
+function eventOf({ e, t, r, k, row, fields }: Slot, patch: Patch): WireEvent {
   const data = { ...row };
   for (let at = 3; at < patch.length; at += 2) {
     const index = patch[at] as number;
@@ -17,7 +17,7 @@ function patched({ row, fields }: Slot, patch: Patch): Row {
     else data[fields[index]!] = value;
     if (typeof value !== 'number') row[fields[index]!] = value;
   }
-  return data;
+  return { p: patch[0], e, t, r, k, v: patch[2] ?? undefined, d: data };
 }
 
 /** The records that one connection keeps for the relay, which then sends only their changes. */
@@ -33,21 +33,18 @@ export class Slots {
     const slots = this.#channels.get(channel) ?? [];
     const whole: EventList = [];
     for (const item of list) {
-      if (!Array.isArray(item)) {
-        if (item.s !== undefined) {
-          const { e, t, r, k } = item;
-          const row = { ...(decodeMessage(item, channel, 0).data as Row) };
-          slots[item.s] = { e, t, r, k, row, fields: Object.keys(row) };
-          this.#channels.set(channel, slots);
-        }
+      if (Array.isArray(item) ? typeof item[1] === 'string' : item.s === undefined) {
         whole.push(item);
-      } else if (typeof item[1] === 'string') {
-        whole.push(item);
-      } else {
-        const slot = slots[item[1]];
+      } else if (Array.isArray(item)) {
+        const slot = slots[item[1] as number];
         if (!slot) return undefined;
-        const { e, t, r, k } = slot;
-        whole.push({ p: item[0], e, t, r, k, v: item[2] ?? undefined, d: patched(slot, item as Patch) });
+        whole.push(eventOf(slot, item as Patch));
+      } else {
+        const { p, s, e, t, r, k, v = null } = item;
+        const row = { ...(decodeMessage(item, channel, 0).data as Row) };
+        const slot = (slots[s!] = { e, t, r, k, row, fields: Object.keys(row) });
+        this.#channels.set(channel, slots);
+        whole.push(eventOf(slot, [p, s!, v]));
       }
     }
     return whole;

@@ -57,7 +57,8 @@ const waiting = new WeakMap<object, Set<() => void>>();
 /** Calls back when a transaction has ended, if its driver tells that, as only `pg` does. Says whether it will. */
 export function whenEnded(tx: Transaction, ended: () => void): boolean {
   const client = tx as unknown as pg.Client;
-  if (typeof client.getTransactionStatus !== 'function' || client.getTransactionStatus() !== 'T') return false;
+  if (typeof client.getTransactionStatus !== 'function' || client.getTransactionStatus() !== 'T')
+    return false;
   const callbacks = waiting.get(client) ?? new Set();
   if (callbacks.size === 0) {
     client.on('drain', function check() {
