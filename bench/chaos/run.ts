@@ -34,7 +34,7 @@ export async function runChaos({ seed, faults, replay, progress }: ChaosOptions)
   const postgres = await startPostgres();
   const pool = resilientPool({ connectionString: postgres.url });
   await pool.query(SCHEMA);
-  const pubsub = createPubSub({ database: postgres.url, tables: ['items', 'payments'] });
+  const pubsub = createPubSub({ database: postgres.url, tables: { items: true, payments: ['item'] } });
   const ports = [await freePort(), await freePort()];
   const [front, back] = [await startProxy(ports), await startProxy([postgres.port])];
 

@@ -4,9 +4,26 @@ import { PGlite } from '@electric-sql/pglite';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { drizzle as drizzlePGlite } from 'drizzle-orm/pglite';
 import { Kysely, PostgresDialect } from 'kysely';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import pg from 'pg';
+import { createPubSub } from 'tidings/server';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { newDataFolder } from '../../test/embedded-template.ts';
 import { DATABASES, dataOf, listen, useDatabase } from '../../test/instances.ts';
+import { createDatabase } from '../../test/postgres.ts';
+
+test('a pg connection keeps one listener of ours during a transaction, and none after it', async () => {
+  const url = await createDatabase();
+  const [pubsub, tx] = [createPubSub({ database: url }), new pg.Client(url)];
+  onTestFinished(() => Promise.all([pubsub.close(), tx.end()]));
+  await tx.connect();
+  for (const ending of ['commit', 'rollback']) {
+    await tx.query('begin');
+    for (let n = 0; n < 3; n++) await pubsub.broadcast('a', 'said', { tx });
+    expect(tx.listenerCount('drain')).toBe(1);
+    await tx.query(ending);
+    expect(tx.listenerCount('drain')).toBe(0);
+  }
+});
 
 async function expectOnlyCommitted(pubsub, inTransaction) {
   const rolledBack = inTransaction(async (tx) => {

@@ -10,16 +10,21 @@ import { STORED } from './unpack.ts';
 
 const versionsOf = (messages) => messages.map(({ data }) => data.version);
 
-test.each(STORED)('the log of $name opens whole', async ({ unpack, live, revoked }) => {
+function open(unpack, options = {}) {
   const folder = temporaryFolder();
   unpack(folder);
   const database = embeddedPool(folder);
-  const pubsub = createPubSub({ name: 'stored', database, limits: { retentionMs: 2 ** 42 } });
+  const pubsub = createPubSub({ name: 'stored', database, limits: { retentionMs: 2 ** 42 }, ...options });
   onTestFinished(async () => {
     await pubsub.close();
     await database.end();
     rmSync(folder, { recursive: true });
   });
+  return { database, pubsub };
+}
+
+test.each(STORED)('the log of $name opens whole', async ({ unpack, live, revoked }) => {
+  const { database, pubsub } = open(unpack);
   expect((await database.query('select from tidings.outbox')).rowCount).toBe(1);
   expect(await pubsub.subscribers.list()).toMatchObject([{ name: 'printer', lag: 2, failures: 1 }]);
   expect(await pubsub.subscribers.failures('printer')).toMatchObject([
@@ -40,3 +45,16 @@ test.each(STORED)('the log of $name opens whole', async ({ unpack, live, revoked
   await expect.poll(() => versionsOf(printed)).toEqual([3, 4, 5]);
   await expect.poll(() => versionsOf(messages)).toEqual([2, 3, 4, 5]);
 });
+
+test.each(STORED.filter(({ pages }) => pages))(
+  'the watched table of $name goes on telling its pages',
+  async ({ unpack, pages }) => {
+    const { database, pubsub } = open(unpack, { tables: ['ledger'] });
+    const client = connect((await startRelay(pubsub)).url);
+    const [changed, other] = [await follow(client, pages[0]), await follow(client, pages[1])];
+    await client.sync();
+    expect([changed.stale.length, other.stale.length]).toEqual([1, 0]);
+    await database.query('insert into ledger values (2)');
+    await expect.poll(() => other.stale).toHaveLength(1);
+  },
+);

@@ -7,6 +7,7 @@ import { chromium, expect } from '@playwright/test';
 import { createPubSub } from 'tidings/server';
 import { button, comment, signUp, visit, writePost } from '../../e2e/app/steps.ts';
 import { embeddedPool } from '../../lib/database/embedded.ts';
+import { insidesOf } from '../../lib/pubsub/create-pubsub.ts';
 import { browserOptions } from '../../scripts/browser.js';
 import { startServer } from '../app-server.ts';
 import { Note, note } from '../notes.ts';
@@ -42,7 +43,12 @@ async function useTheLibrary(folder: string) {
   await database.query('update tidings.secret set value = $1', [NO_SECRET]);
   await database.query(`update settings set value = $1 where name = 'auth secret'`, [NO_SECRET]);
   await database.query('delete from sessions');
-  const pubsub = createPubSub({ name: 'stored', database, limits: { ticketLifeMs: CENTURY_MS } });
+  await database.query('create table ledger (id int primary key)');
+  const limits = { ticketLifeMs: CENTURY_MS };
+  const pubsub = createPubSub({ name: 'stored', database, tables: ['ledger'], limits });
+  const pages = [];
+  for (const id of [1, 2])
+    pages.push({ $live: await insidesOf(pubsub).pageTicket('Entry', () => ({ ledger: { id } })) });
   const live = await pubsub.live(Note, () => note());
   const revoked = await pubsub.live(Note, () => note(), { viewer: 'gone' });
 
@@ -58,14 +64,15 @@ async function useTheLibrary(folder: string) {
     attrs: { at: new Date(0), count: 1n },
   });
 
-  // Committed after the instance has closed, so it stays in the outbox.
+  // Committed after the instance has closed, so these stay in the outboxes.
   const held = [];
   const tx = { query: async (...statement) => void held.push(statement) };
   await pubsub.broadcast(Note(note({ version: 4 })), 'deleted', { tx });
   await pubsub.close();
   for (const [sql, params] of held) await database.query(sql, params);
+  await database.query('insert into ledger values (1)');
   await database.end();
-  return { live, revoked };
+  return { live, revoked, pages };
 }
 
 const [name] = process.argv.slice(2);
