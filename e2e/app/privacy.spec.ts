@@ -19,10 +19,10 @@ import {
 import { claimsOf, postTicket, present, record, ticketsIn } from './wire.ts';
 
 test('a column outside `fields` is in no page and no frame', async ({ page }) => {
+  const tab = await page.context().newPage();
+  const received = record(tab, page);
   const { email } = await signUp(page);
   const post = await writePost(page);
-  const tab = await page.context().newPage();
-  const received = record(tab);
   await visit(tab, '/posts');
   await visit(tab, post.path);
 
@@ -85,7 +85,7 @@ test('unpublishing, and every edit after it, never reaches a former reader', asy
   const post = await writePost(await becomeGuest(page));
   const reader = await becomeGuest(await openBrowser());
   const list = await reader.context().newPage();
-  const [seenByReader, seenByList] = [record(reader), record(list)];
+  const [seenByReader, seenByList] = [record(reader, list), record(list)];
   await visit(reader, post.path);
   await visit(list, '/posts');
   const oldTicket = await postTicket(reader, post.path);
@@ -124,10 +124,10 @@ test('take away a viewer’s access while their pages are open, by signing out: 
   openBrowser,
   server,
 }) => {
+  const [onDraft, onDrafts] = [await page.context().newPage(), await page.context().newPage()];
+  const recordings = [record(onDraft, onDrafts, page), record(onDrafts, onDraft, page)];
   const account = await signUp(page);
   const draft = await writePost(page, { draft: true });
-  const [onDraft, onDrafts] = [await page.context().newPage(), await page.context().newPage()];
-  const recordings = [record(onDraft), record(onDrafts)];
   await visit(onDraft, draft.path);
   await visit(onDrafts, '/posts/drafts');
   const oldTickets = [...(await ticketsIn(page, draft.path)), ...(await ticketsIn(page, '/posts/drafts'))];

@@ -1,11 +1,17 @@
 import { expect, type Page } from '@playwright/test';
 import { io } from 'socket.io-client';
 
-/** Records all that a page receives: its HTML, its server components' payloads and its socket's frames. */
-export function record(page: Page) {
+/**
+ * Records all that a page receives: its HTML, its server components' payloads, and the frames of the socket that it
+ * shares. Any tab of its browser may hold that, so give the others too, before they load.
+ */
+export function record(page: Page, ...others: Page[]) {
   const bodies: Promise<string>[] = [];
   const frames: string[] = [];
-  page.on('websocket', (socket) => socket.on('framereceived', ({ payload }) => frames.push(String(payload))));
+  for (const tab of [page, ...others])
+    tab.on('websocket', (socket) =>
+      socket.on('framereceived', ({ payload }) => frames.push(String(payload))),
+    );
   page.on('requestfinished', (request) => {
     if (request.url().includes('/_next/static/')) return;
     // A redirect has no body, and a long poll's body is socket frames.
@@ -32,7 +38,8 @@ export async function ticketsIn(page: Page, path: string) {
     /"\]\)<\/script>.*?__next_f\.push\(\[1,"/g,
     '',
   );
-  return [...html.matchAll(/\\"ticket\\":\\"([\w.-]+)/g)].map(([, ticket]) => ticket);
+  // React moves a long text out of its object, so tickets are known by their shape.
+  return html.match(/eyJpbnN0YW5jZS[\w-]+\.[\w-]{43}/g) ?? [];
 }
 
 export async function postTicket(page: Page, path: string) {
