@@ -1,4 +1,4 @@
-import Link from 'next/link';
+import { Link } from '@/components/ui/link';
 import { GuestButton } from './account/components/guest-button';
 import { ButtonLink } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';

@@ -1,5 +1,5 @@
 import { FileText, MessageSquare } from 'lucide-react';
-import Link from 'next/link';
+import { Link } from '@/components/ui/link';
 import type { ReactNode } from 'react';
 import { Card } from '@/components/ui/card';
 import { counted } from '@/components/ui/counted';
@@ -22,7 +22,7 @@ function Panel({ title, className, children }: { title: string; className?: stri
 
 function PostLink({ id, title }: { id: string; title: string }) {
   return (
-    <Link href={`/posts/${id}`} prefetch={false} className="link wrap-anywhere">
+    <Link href={`/posts/${id}`} className="link wrap-anywhere">
       <bdi>{title}</bdi>
     </Link>
   );

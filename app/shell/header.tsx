@@ -1,5 +1,5 @@
 import { Waves } from 'lucide-react';
-import Link from 'next/link';
+import { Link } from '@/components/ui/link';
 import type { ReactNode } from 'react';
 import { NavLink } from '@/components/ui/nav-link';
 import { ConnectionIndicator } from './connection-indicator';

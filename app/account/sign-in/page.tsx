@@ -1,4 +1,4 @@
-import Link from 'next/link';
+import { Link } from '@/components/ui/link';
 import { redirect } from 'next/navigation';
 import { CredentialsForm } from '../components/credentials-form';
 import { GuestButton } from '../components/guest-button';

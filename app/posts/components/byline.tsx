@@ -1,4 +1,4 @@
-import Link from 'next/link';
+import { Link } from '@/components/ui/link';
 import type { ReactNode } from 'react';
 import type { PostView } from '../resource';
 import { Badge } from '@/components/ui/badge';
@@ -18,7 +18,6 @@ export function Byline({ post, author, children }: Props) {
       {post.authorId ? (
         <Link
           href={`/posts/by/${post.authorId}`}
-          prefetch={false}
           className="font-medium text-ink wrap-anywhere hover:underline"
         >
           <bdi>{author}</bdi>

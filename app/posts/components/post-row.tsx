@@ -1,5 +1,5 @@
 import { MessageSquare } from 'lucide-react';
-import Link from 'next/link';
+import { Link } from '@/components/ui/link';
 import { memo, type ReactNode } from 'react';
 import { counted } from '@/components/ui/counted';
 import type { PostView } from '../resource';
@@ -47,7 +47,7 @@ export const PostRow = memo(function PostRow({ post, author, comments = 0, selec
       )}
       <div className="grid min-w-0 grow gap-1.5">
         <h2 dir="auto" className="font-serif text-xl font-semibold wrap-anywhere">
-          <Link href={`/posts/${post.id}`} prefetch={false} className="hover:text-accent">
+          <Link href={`/posts/${post.id}`} className="hover:text-accent">
             {post.title}
           </Link>
         </h2>

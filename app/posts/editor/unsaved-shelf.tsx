@@ -38,7 +38,7 @@ export function UnsavedShelf() {
           </p>
         )}
         <div className="mt-4 flex flex-wrap gap-2">
-          <ButtonLink href={form} prefetch={false} onClick={bringBack}>
+          <ButtonLink href={form} onClick={bringBack}>
             Continue writing
           </ButtonLink>
           {kind === 'post' && id !== 'new' && (
