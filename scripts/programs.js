@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
@@ -19,17 +19,37 @@ export function systemPostgres() {
     .find((bin) => existsSync(join(bin, 'initdb')));
 }
 
-/** Runs a program, installed packages' included, in the project's root. Says whether it succeeded. */
-export function attempt(command, args, { env, timeout, quiet } = {}) {
+/** A program runs in the project's root, and may be an installed package's. */
+function placeFor(env) {
   const PATH = join(root, 'node_modules', '.bin') + delimiter + process.env.PATH;
-  const { status } = spawnSync(command, args, {
+  return {
     cwd: root,
-    stdio: ['inherit', quiet ? 'ignore' : 'inherit', 'inherit'],
     shell: process.platform === 'win32',
     env: { ...process.env, NEXT_TELEMETRY_DISABLED: '1', PATH, ...env },
+  };
+}
+
+/** Runs a program, and says whether it succeeded. */
+export function attempt(command, args, { env, timeout, quiet } = {}) {
+  const { status } = spawnSync(command, args, {
+    ...placeFor(env),
+    stdio: ['inherit', quiet ? 'ignore' : 'inherit', 'inherit'],
     timeout,
   });
   return status === 0;
+}
+
+/** Starts a program. The function that this gives waits for it, prints its output, and says whether it succeeded. */
+export function inBackground(command, args) {
+  const ended = new Promise((resolve) =>
+    execFile(command, args, { ...placeFor(), maxBuffer: Infinity }, (...result) => resolve(result)),
+  );
+  return async () => {
+    const [error, stdout, stderr] = await ended;
+    process.stderr.write(stdout + stderr);
+    if (error) console.error(`Failed: ${command} ${args.join(' ')}`);
+    return !error;
+  };
 }
 
 /** Like `attempt`, and ends this process if the program fails. */

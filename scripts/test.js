@@ -1,5 +1,5 @@
 import { buildLabs } from './labs.js';
-import { attempt, installDebianPackage, onPath, run, systemPostgres } from './programs.js';
+import { attempt, inBackground, installDebianPackage, onPath, run, systemPostgres } from './programs.js';
 import { buildApp, buildLibrary, install } from './setup.js';
 
 // node scripts/test.js check | test | slow. Each runs a part of the checks; `test` includes `check`.
@@ -24,18 +24,23 @@ async function installBrowser() {
   process.exit(1);
 }
 
-function lint() {
-  run('eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint']);
-  run('prettier', ['--check', '--cache', '.']);
-  run('tsc', []);
+/** The linters and tsc run while the tests wait. They print last, so that a failure is not lost among the tests' lines. */
+async function lintAndTest(leftOut) {
+  const checks = [
+    inBackground('eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint']),
+    inBackground('prettier', ['--check', '--cache', '--log-level=warn', '.']),
+    inBackground('tsc', []),
+  ];
+  const passed = [attempt('vitest', ['run', ...without(...leftOut)])];
+  for (const finish of checks) passed.push(await finish());
+  if (passed.includes(false)) process.exit(1);
 }
 
 install();
 buildLibrary();
 
 if (part === 'check') {
-  lint();
-  run('vitest', ['run', ...without('built', 'slow', ...OPTIONAL)]);
+  await lintAndTest(['built', 'slow', ...OPTIONAL]);
 } else if (part === 'test') {
   await installBrowser();
   const missing = OPTIONAL.filter(
@@ -45,8 +50,7 @@ if (part === 'check') {
     console.error('The tests need psql. Install the PostgreSQL client.');
     process.exit(1);
   }
-  lint();
-  run('vitest', ['run', ...without('slow', ...missing)]);
+  await lintAndTest(['slow', ...missing]);
   buildApp();
   buildLabs();
   run('playwright', ['test', '--project=quick']);

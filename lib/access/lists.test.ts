@@ -132,8 +132,8 @@ test('values that drivers return go by one rule, and what cannot be sent is refu
   for (const each of [props, data, items[0]]) expect(each).toStrictEqual({ id: '7', value });
 
   const bad = { id: 1, value: { price: new (class Money {})() } };
-  for (const load of [pubsub.live(Thing, () => bad), pubsub.liveList(Thing, 'all', () => [bad])])
-    await expect(load).rejects.toThrow(
+  for (const load of [() => pubsub.live(Thing, () => bad), () => pubsub.liveList(Thing, 'all', () => [bad])])
+    await expect(load()).rejects.toThrow(
       /Thing\.value\.price cannot be serialised, since it is an instance of Money/,
     );
 });

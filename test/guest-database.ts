@@ -1,0 +1,38 @@
+import { randomUUID } from 'node:crypto';
+import pg from 'pg';
+import { createPubSub } from 'tidings/server';
+import { onTestFinished } from 'vitest';
+import { insidesOf } from '../lib/pubsub/create-pubsub.ts';
+import { createDatabase, queryOnce } from './postgres.ts';
+
+/** Someone else's PostgreSQL database, with a table `t` for Tidings to watch. */
+export async function guestDatabase(options = {}) {
+  const url = await createDatabase();
+  const name = `test-${randomUUID()}`;
+  const sql = (text, at = url) => queryOnce(at, text);
+  await sql('create table t (id int primary key, n int)');
+  const open = (database = url) => {
+    const pubsub = createPubSub({ name, database, tables: ['t'], ...options });
+    onTestFinished(() => pubsub.close());
+    return pubsub;
+  };
+  async function watching(database?) {
+    const pubsub = open(database);
+    await insidesOf(pubsub).tables.ready();
+    return pubsub;
+  }
+  async function newRole(grants) {
+    const role = `r${randomUUID().slice(0, 8)}`;
+    await sql(`create role ${role} login; grant ${grants} on t to ${role}`);
+    return url.replace('postgres:postgres@', `${role}@`);
+  }
+  async function begin(text) {
+    const client = new pg.Client(url);
+    await client.connect();
+    onTestFinished(() => client.end());
+    await client.query(`begin; ${text}`);
+    return client;
+  }
+  const stored = async () => (await sql('select count(*)::int from tidings.changes'))[0].count;
+  return { sql, open, watching, newRole, begin, stored };
+}
