@@ -24,11 +24,10 @@ async function installBrowser() {
   process.exit(1);
 }
 
-/** The linters and tsc run while the tests wait. They print last, so that a failure is not lost among the tests' lines. */
+/** ESLint and tsc run while the tests wait. They print last, so that a failure is not lost among the tests' lines. */
 async function lintAndTest(leftOut) {
   const checks = [
     inBackground('eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint']),
-    inBackground('prettier', ['--check', '--cache', '--log-level=warn', '.']),
     inBackground('tsc', []),
   ];
   const passed = [attempt('vitest', ['run', ...without(...leftOut)])];
@@ -50,6 +49,7 @@ if (part === 'check') {
     console.error('The tests need psql. Install the PostgreSQL client.');
     process.exit(1);
   }
+  run('prettier', ['--check', '--cache', '.']);
   await lintAndTest(['slow', ...missing]);
   buildApp();
   buildLabs();
