@@ -47,6 +47,13 @@ test('sql sets up an empty database, doctor says what is wrong, and uninstall le
     code: 0,
     output: expect.stringContaining('ok   public.invoices is watched.'),
   });
+  const [{ routine }] = await sql(
+    `select oid::regprocedure::text as routine from pg_proc where prosrc ~ '-- Tidings '`,
+  );
+  await sql(`alter function ${routine} owner to pg_monitor`);
+  expect((await run('doctor')).output).toMatch(
+    /FIX +The triggers that run as pg_monitor may not store changes/,
+  );
   await sql('alter table invoices disable trigger all');
   expect(await run('doctor')).toEqual({
     code: 1,

@@ -5,7 +5,7 @@ import { readSettings } from '../lib/log/settings.ts';
 import { messageOf } from '../lib/operator/diagnostics.ts';
 import type { Insides } from '../lib/pubsub/assemble.ts';
 import { planRepairs } from '../lib/tables/repairs.ts';
-import { type Request, surveyTables } from '../lib/tables/survey.ts';
+import { isReplicated, type Request, surveyTables, unseenReplication } from '../lib/tables/survey.ts';
 import { fullName } from '../lib/tables/table-name.ts';
 
 /** What was checked, and what to do if it is not right. */
@@ -67,6 +67,10 @@ async function checkTables({ name, store, tables }: Insides, hasSchema: boolean)
       : [{ text: `The database is in ${encoding}.`, fix: 'Use a database in UTF8.' }]),
     ...(requests.length === 0 ? [{ text: 'No table is watched, as `tables` names none.' }] : []),
     ...watched.map((table) => ({ text: `${fullName(table)} is watched.` })),
+    ...survey.tables.filter(isReplicated).map((table) => ({
+      text: unseenReplication(table),
+      fix: "Watch the table in the publisher's database.",
+    })),
     ...survey.missing.filter(isOwn).map(({ what }) => ({
       text: `${what} does not exist.`,
       fix: 'Run your migrations, or correct `tables`.',
@@ -80,9 +84,11 @@ async function checkTables({ name, store, tables }: Insides, hasSchema: boolean)
 }
 
 async function checkLog({ name, store }: Insides): Promise<Finding[]> {
-  const [row] = await store.driver.query<{ lacking: string | null; waiting: number }>(
+  const [row] = await store.driver.query<{ lacking: string | null; owners: string | null; waiting: number }>(
     `select (select string_agg(relname, ', ') from pg_class, unnest('{select,insert,delete}'::text[]) as wanted
              where relnamespace = 'tidings'::regnamespace and relkind = 'r' and not has_table_privilege(oid, wanted)) as lacking,
+       (select string_agg(distinct proowner::regrole::text, ', ') from pg_proc where proname ~ '^tidings_' and prosrc ~ '-- Tidings '
+        and not (has_schema_privilege(proowner, 'tidings', 'usage') and has_table_privilege(proowner, 'tidings.changes', 'insert'))) as owners,
        (select count(*)::int from tidings.changes where instance = $1 and at < now() - interval '1 minute') as waiting`,
     [name],
   );
@@ -93,6 +99,14 @@ async function checkLog({ name, store }: Insides): Promise<Finding[]> {
           fix: 'Have an administrator run what `tidings sql --role <role>` prints.',
         }
       : { text: 'The schema tidings is up to date.' },
+    ...(row!.owners
+      ? [
+          {
+            text: `The triggers that run as ${row!.owners} may not store changes, so those tables' writes go unseen.`,
+            fix: 'Have an administrator run what `tidings sql --role <role>` prints for that role.',
+          },
+        ]
+      : []),
     ...(row!.waiting > 0
       ? [{ text: `${row!.waiting} changes have waited for over a minute.`, fix: 'Start the app.' }]
       : []),

@@ -11,13 +11,13 @@ export async function guestDatabase(options = {}) {
   const name = `test-${randomUUID()}`;
   const sql = (text, at = url) => queryOnce(at, text);
   await sql('create table t (id int primary key, n int)');
-  const open = (database = url) => {
-    const pubsub = createPubSub({ name, database, tables: ['t'], ...options });
+  const open = (database = url, own = {}) => {
+    const pubsub = createPubSub({ name, database, tables: ['t'], ...options, ...own });
     onTestFinished(() => pubsub.close());
     return pubsub;
   };
-  async function watching(database?) {
-    const pubsub = open(database);
+  async function watching(database?, own?) {
+    const pubsub = open(database, own);
     await insidesOf(pubsub).tables.ready();
     return pubsub;
   }

@@ -53,6 +53,7 @@ test.describe('an optimistic edit', () => {
       await page.waitForFunction(() => window.calls?.join().includes('the events are in'));
       await route.fulfill({ response });
     });
+    await page.waitForFunction((name) => window[name], mutation);
     await page.evaluate(([name, given]) => window[name](given).catch(() => {}), [mutation, input]);
     // This shows only once the edit has made way.
     await lab.writeAndTell([

@@ -40,8 +40,8 @@ export const ownLine =
       // A new array would wait long enough to reach the old heap, and from there keep every event alive.
       const whole = batch.splice(0);
       size = 1;
-      if (whole.every(fill)) receive(whole);
-      else giveUpPatches();
+      if (!whole.every(fill)) return giveUpPatches();
+      receive(whole.filter(([name]) => name !== 'forget'));
     }, signal);
     return { send: (ask) => sender?.add(ask[0] === 'follow' ? ['follow', { ...ask[1], patches }] : ask) };
   };

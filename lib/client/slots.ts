@@ -17,6 +17,12 @@ function eventOf({ e, t, r, k, row, fields }: Slot, patch: Patch): WireEvent {
     else data[fields[index]!] = value;
     if (typeof value !== 'number') row[fields[index]!] = value;
   }
+  // A handler may change what it is given, and the slot must not change with it.
+  for (const field in data) {
+    const value = data[field];
+    if (typeof value === 'object' && value !== null && value === row[field])
+      data[field] = value instanceof Date ? new Date(value.getTime()) : structuredClone(value);
+  }
   return { p: patch[0], e, t, r, k, v: patch[2] ?? undefined, d: data };
 }
 

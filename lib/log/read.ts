@@ -61,14 +61,3 @@ export function readSelected(
     'position > $2 and position <= $3 and channel = any($4::text[]) and audience = any($5::text[])';
   return readPage(log, where, [after, upTo, channels, audiences]);
 }
-
-/** The log's last position as it was a while ago, and no later than `head`. Positions follow the database's clock. */
-export async function positionAgo({ instance, query }: Log, head: number, ms: number): Promise<number> {
-  // A head in the future means that the clock has been set back, and then it tells nothing.
-  const [row] = await query<{ position: string | null }>(
-    `select (select max(position) from tidings.log where instance = $1 and position <= least($2, now - $3::bigint)) as position
-     from (select (extract(epoch from statement_timestamp()) * 1000000)::bigint as now) clock where $2 < now + 1000000`,
-    [instance, head, Math.ceil(ms * 1000)],
-  );
-  return Number(row?.position ?? head);
-}

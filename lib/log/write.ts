@@ -50,10 +50,10 @@ export interface Sequenced {
   open: string[];
 }
 
-/** Moves committed entries from the outbox into the log. */
+/** Moves committed entries from the outbox into the log. A dump that is loaded beside a running app adds a second secret. */
 export async function sequence({ instance, query }: Log, transactions: string[] = []): Promise<Sequenced> {
   const [row] = await query<Record<keyof Sequenced, string>>(
-    `select tidings.sequence($1) as head, (select value from tidings.secret) as secret,
+    `select tidings.sequence($1) as head, (select min(value) from tidings.secret) as secret,
        (select string_agg(xid, ' ') from unnest($2::text[]) xid where not pg_visible_in_snapshot(xid::xid8, pg_current_snapshot())) as open`,
     [instance, transactions],
   );

@@ -1,7 +1,7 @@
 import type { Issuer } from '../access/issuer.ts';
 import type { Ticket } from '../core/live.ts';
 import type { Log } from '../log/entry.ts';
-import { positionAgo } from '../log/read.ts';
+import { positionAt } from '../log/position-at.ts';
 import { type Dependencies, pageDependencies } from '../tables/dependencies.ts';
 import type { TableWatcher } from '../tables/watcher.ts';
 import type { Caches } from './caches.ts';
@@ -27,7 +27,7 @@ export interface PageSources {
  */
 async function positionOfRequest(log: Log, head: number): Promise<number> {
   const began = !renderHook()?.isCached() && renderHook()?.request()?.requestStartTime;
-  return began ? positionAgo(log, head, performance.timeOrigin + performance.now() - began) : head;
+  return began ? positionAt(log, head, began - performance.timeOrigin) : head;
 }
 
 /** Call this before the page reads anything. Whatever it then misses makes the ticket stale. */

@@ -9,10 +9,10 @@ import { useTab } from './context.ts';
 export function FollowPage({ ticket }: { ticket: Ticket }) {
   const tab = useTab('livePage');
   const [page] = useState({});
-  const { ticket: signed, channel, position } = ticket;
+  const { ticket: signed, channel, position, who } = ticket;
   useEffect(
-    () => followPage(tab, page, { ticket: signed, channel, position }),
-    [tab, page, signed, channel, position],
+    () => followPage(tab, page, { ticket: signed, channel, position, who }),
+    [tab, page, signed, channel, position, who],
   );
   return null;
 }

@@ -24,6 +24,15 @@ function isDeletion({ body }: Entry): boolean {
   return r !== undefined && t === 'deleted';
 }
 
+/**
+ * What a held page still gets of the transaction that holds it, so that its handling of a deletion runs.
+ * A deletion that follows another event must wait with it, as a page's position would pass both.
+ */
+export function leadingDeletions(events: Entry[]): Entry[] {
+  const end = events.findIndex((entry) => !isDeletion(entry));
+  return end < 0 ? events : events.slice(0, end);
+}
+
 /** Sends the log's entries to the subscriptions that may have them, and ends those that no longer may. */
 export class Delivery {
   #fanOuts = 0;
@@ -52,13 +61,14 @@ export class Delivery {
       // Those who lose access here still get what came before.
       if (revoked.length > 0) flush();
       for (const subscription of new Set(revoked)) this.evict(subscription, REVOKED);
+      const tripped = new Set<Subscription>();
       for (const hit of staleness.hits(transaction)) {
         const isGuard = hit.dependency.guardsFrom !== undefined;
         if (!isGuard || !lastHits.has(hit.holder)) lastHits.set(hit.holder, hit);
-        if (!isGuard || hit.holder.held) continue;
-        flush();
-        this.hold(hit.holder, transaction);
+        if (isGuard && !hit.holder.held) tripped.add(hit.holder);
       }
+      if (tripped.size > 0) flush();
+      this.hold([...tripped], transaction);
       for (const entry of transaction) {
         if (!reachesBrowsers(entry) || !registry.channels.has(entry.channel)) continue;
         const events = pending.get(entry.channel);
@@ -109,19 +119,22 @@ export class Delivery {
     return peers;
   }
 
-  /** Stops a subscription's events until its page has rendered again, and so checked its viewer's access. */
-  hold(subscription: Subscription, transaction: Entry[] = []): void {
-    const { peer, id, channel } = subscription;
-    subscription.held = true;
-    if (peer.protocol < 2) return this.evict(subscription, REVOKED);
-    // A page's handling of its record's deletion must still run, though deleting the row is what holds it.
-    const deletions = transaction.filter(
-      (entry) => entry.channel === channel && reachesBrowsers(entry) && isDeletion(entry),
-    );
-    const isLast = () =>
-      ![...peer.slots.values()].some(({ live }) => live?.channel === channel && !live.held);
-    if (deletions.length > 0 && isLast()) this.parts.outgoing.send(peer, eventsPacket(channel, deletions));
-    this.parts.outgoing.send(peer, packet('held', id));
+  /** Stops subscriptions' events until their pages have rendered again, and so checked their viewers' access. */
+  hold(subscriptions: Subscription[], transaction: Entry[] = []): void {
+    const { outgoing } = this.parts;
+    for (const subscription of subscriptions) {
+      const { peer, channel } = subscription;
+      subscription.held = true;
+      const deletions = leadingDeletions(
+        transaction.filter((entry) => entry.channel === channel && reachesBrowsers(entry)),
+      );
+      const isLast = () =>
+        ![...peer.slots.values()].some(({ live }) => live?.channel === channel && !live.held);
+      if (peer.protocol < 2) this.evict(subscription, REVOKED);
+      else if (deletions.length > 0 && isLast()) outgoing.send(peer, eventsPacket(channel, deletions));
+    }
+    // These come last, since a tab takes no events after its own.
+    for (const { peer, id } of subscriptions) if (peer.protocol > 1) outgoing.send(peer, packet('held', id));
   }
 
   /** Ends a live subscription. */

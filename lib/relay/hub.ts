@@ -4,7 +4,7 @@ import type { Tail } from '../follow/tail.ts';
 import type { Entry } from '../log/entry.ts';
 import type { FollowRequest } from '../wire/protocol.ts';
 import { catchUp, TOO_OLD } from './catch-up.ts';
-import { Delivery } from './delivery.ts';
+import { Delivery, leadingDeletions } from './delivery.ts';
 import type { RelayLimits } from './limits.ts';
 import type { Counters } from './metrics.ts';
 import { type MissedChanges, missedChanges } from './missed-changes.ts';
@@ -183,13 +183,19 @@ export class Hub {
   #join(subscription: Subscription, head: number, events: Entry[], changes?: MissedChanges): void {
     const { peer, id, channel, since = head } = subscription;
     const { heldFrom } = changes ?? {};
-    const missed = heldFrom === undefined ? events : events.filter(({ ends }) => ends < heldFrom);
+    const missed =
+      heldFrom === undefined
+        ? events
+        : [
+            ...events.filter(({ ends }) => ends < heldFrom),
+            ...leadingDeletions(events.filter(({ ends }) => ends === heldFrom)),
+          ];
     const position = heldFrom === undefined ? head : Math.max(since, missed.at(-1)?.position ?? 0);
     this.registry.makeLive(subscription);
     this.#outgoing.send(peer, joinedPacket(id, channel, position, missed));
     const present = heldFrom === undefined && this.presence.identities(channel);
     if (present) this.#outgoing.send(peer, packet('presence', channel, present));
-    if (heldFrom !== undefined) this.delivery.hold(subscription);
+    if (heldFrom !== undefined) this.delivery.hold([subscription]);
     if (changes) this.#staleness.mark(changes.hit);
     if (missed.length > 0) this.counters.replays++;
     this.feed.diagnostics.trace('subscription', () => ({

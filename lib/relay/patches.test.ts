@@ -59,6 +59,17 @@ test('only a peer that got the version before is spared the fields that stayed',
   expect(packetFor(1).text).toContain('long');
 });
 
+test('a handler that changes its event does not change the next', () => {
+  const [patches, slots] = [new Patches(), new Slots()];
+  for (const n of [1, 2, 3]) {
+    const data = { n, tags: n === 1 ? ['a'] : ['b'], at: new Date(0) };
+    const [[, , message]] = read(slots, patches.encode('c', [entry(n, 1, data)], n)(0));
+    expect(message.data).toEqual(data);
+    message.data.tags.pop();
+    message.data.at.setTime(5);
+  }
+});
+
 test('a channel with more records than slots reuses them', () => {
   const [patches, slots] = [new Patches(), new Slots()];
   for (const fanOut of [1, 2, 3]) {

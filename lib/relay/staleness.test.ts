@@ -193,6 +193,34 @@ describe.each(SETUPS)('stale tickets on %s, over %s', (kind, transport) => {
     expect(dataOf((await follow(client, await render())).messages)).toEqual(['with', 'after']);
   });
 
+  test('a held page still hears of a deletion, but never ahead of an event that it has missed', async () => {
+    const { pubsub, relay, client, tickets } = await setUp();
+    const guarded = (load) => inRequest(() => tickets.page({ invoices: true }).then(load));
+    const [record, list] = [await guarded(() => tickets.record(1)), await guarded(() => tickets.list(1))];
+    const open = [await follow(client, record), await follow(client, record), await follow(client, list)];
+    await database.transaction(async (tx) => {
+      for (const [event, write] of [
+        ['created', 'insert into invoices values (3, 1, 0)'],
+        ['deleted', 'delete from invoices where id = 1'],
+      ])
+        await pubsub.broadcast(Invoice(await sql(`${write} returning ${COLUMNS}`, tx)), event, { tx });
+    });
+    await client.sync();
+    const late = await follow(connect(relay.url), record);
+    const renewed = await follow(client, await guarded(() => tickets.list(1)));
+    const events = [...open, late, renewed].map(({ messages }) => messages.map(({ event }) => event).join());
+    expect(events).toEqual(['deleted', 'deleted', '', 'deleted', 'created,deleted']);
+  });
+
+  test('many tabs that missed one change are all told at once', async () => {
+    const { client, tickets } = await setUp();
+    const live = await tickets.page();
+    await sql('update invoices set amount = 1');
+    const tabs = await Promise.all(upTo(12).map(() => follow(client, live)));
+    await client.sync();
+    expect(tabs.filter(({ stale }) => stale.length === 0)).toEqual([]);
+  });
+
   // It takes seconds, and nothing in it depends on the set-up.
   if (kind === 'PGlite')
     test('a page whose every render writes is slowed and named', async () => {

@@ -21,6 +21,8 @@ const REMEMBERED_CHANNELS = 100;
 interface Streak {
   renders: number;
   quietPauses: number;
+  /** The last change that was counted. */
+  position: number;
 }
 
 interface Watch {
@@ -83,9 +85,12 @@ export class Staleness {
   }
 
   #pace(hit: Hit<Subscription>, watch: Watch, isEcho: boolean): void {
-    const { peer, channel, page } = hit.holder;
+    const { peer, channel, page, position = 0 } = hit.holder;
     const streaks = this.#streaks.get(peer) ?? new Map<string, Streak>();
-    const streak = (isEcho && streaks.get(channel)) || { renders: 0, quietPauses: 0 };
+    const streak = (isEcho && streaks.get(channel)) || { renders: 0, quietPauses: 0, position: 0 };
+    // A ticket from before the last change is another tab's, and not the next render of this one.
+    if (position < streak.position) return this.#tell(hit, watch);
+    streak.position = hit.entry.position;
     if (streaks.size >= REMEMBERED_CHANNELS && !streaks.has(channel))
       streaks.delete(streaks.keys().next().value!);
     this.#streaks.set(peer, streaks.set(channel, streak));

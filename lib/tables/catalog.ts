@@ -1,5 +1,16 @@
 import type { Query } from '../database/query.ts';
 
+interface Member {
+  schema: string;
+  name: string;
+  foreign: boolean;
+  /** It is foreign, or has a foreign table somewhere below it. */
+  reachesForeign: boolean;
+  owned: boolean;
+  /** A subscription writes to it, which fires no statement trigger. */
+  replicated: boolean;
+}
+
 /** A table, view or the like, as PostgreSQL's catalog has it now. */
 export interface Relation {
   schema: string;
@@ -11,7 +22,7 @@ export interface Relation {
   /** `key`: in the primary key, or in a foreign key. */
   columns: { name: string; type: string; key: boolean }[];
   /** Every table through which its rows can be written: itself, its partitions and children, and its parents. */
-  family: { schema: string; name: string; foreign: boolean; owned: boolean }[];
+  family: Member[];
   /** For a view, the tables that it reads. */
   reads: string[];
   /** Changes with anything that can alter rows, or hide a write, without a trigger firing. */
@@ -44,6 +55,11 @@ const FAMILY = `
     above (oid) as (select oid from below union select inhparent from pg_inherits join above on inhrelid = above.oid)
   select array_agg(oid) as oids from above`;
 
+const REACHING_FOREIGN = `
+  with recursive reaching (oid) as (
+    select ftrelid from pg_foreign_table union select inhparent from pg_inherits join reaching on inhrelid = reaching.oid)
+  select oid from reaching`;
+
 const COLUMNS = `
   select coalesce(json_agg(json_build_object(
     'name', attname,
@@ -61,6 +77,9 @@ const SHAPE = `md5(concat(
    from pg_attribute where attrelid = any(family.oids) and attnum > 0),
   (select string_agg(concat(oid, ' ', xmin), ',' order by oid)
    from pg_trigger where tgrelid = any(family.oids) and tgname ~ $3),
+  (select string_agg(concat(label.oid, ' ', enumlabel), ',' order by label.oid)
+   from pg_attribute join pg_type own on own.oid = atttypid join pg_enum label on enumtypid in (own.oid, typelem, typbasetype)
+   where attrelid = c.oid and attnum > 0),
   (select array_agg(oid order by oid) from unnest(family.oids) oid)))`;
 
 const RELATIONS = `
@@ -69,6 +88,7 @@ const RELATIONS = `
       select from pg_depend where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e') as secondary,
     (${COLUMNS}) as columns,
     (select json_agg(json_build_object('schema', nspname, 'name', relname, 'foreign', relkind = 'f',
+       'reachesForeign', member.oid in (${REACHING_FOREIGN}), 'replicated', member.oid in (select srrelid from pg_subscription_rel),
        'owned', pg_has_role(relowner, 'usage')) order by member.oid)
      from pg_class member join pg_namespace place on place.oid = relnamespace where member.oid = any(family.oids)) as family,
     array(select distinct refobjid::regclass::text from pg_rewrite rule join pg_depend on objid = rule.oid

@@ -53,3 +53,40 @@ test('a table that nobody has asked for in a day loses its triggers', async () =
     await sql('select distinct tgrelid::regclass::text as name from pg_trigger where not tgisinternal'),
   ).toEqual([{ name: 'u' }]);
 });
+
+test('a role with no right to the outbox’s sequence can watch, and breaks no write', async () => {
+  const { sql, open, watching, newRole } = await guestDatabase();
+  await insidesOf(open()).store.query('select');
+  const url = await newRole('all');
+  const role = new URL(url).username;
+  await sql(`create table u (id int primary key); alter table u owner to ${role};
+    grant usage, create on schema tidings to ${role}; grant all on all tables in schema tidings to ${role}`);
+  const pubsub = await watching(url, { name: 'second', tables: ['u'] });
+  await expectRender(pubsub, { u: { id: 1 } }, () => sql('insert into u values (1)'));
+});
+
+test('a watched partition gives no trigger that reads rows to a parent with a foreign partition', async () => {
+  const { sql, watching } = await guestDatabase({ tables: ['near'] });
+  await sql(`create foreign data wrapper nothing; create server nowhere foreign data wrapper nothing;
+    create table whole (id int) partition by list (id); create table near partition of whole for values in (1);
+    create foreign table far partition of whole for values in (2) server nowhere`);
+  await expectRender(await watching(), { near: true }, () => sql('insert into whole values (1)'));
+  expect(await sql('select from pg_trigger where tgoldtable is not null or tgnewtable is not null')).toEqual(
+    [],
+  );
+});
+
+test('renaming a value of an enum makes its tables’ pages render', async () => {
+  const { sql, watching } = await guestDatabase();
+  await sql(`create type state as enum ('open'); alter table t add state state`);
+  await expectRender(await watching(), { t: true }, () =>
+    sql(`alter type state rename value 'open' to 'due'`),
+  );
+});
+
+test('a second secret, as a dump loaded beside the app leaves, stops nothing', async () => {
+  const { sql, watching } = await guestDatabase();
+  const pubsub = await watching();
+  await sql(`insert into tidings.secret values ('x')`);
+  await expectRender(pubsub, { t: true }, () => sql('insert into t values (1)'));
+});

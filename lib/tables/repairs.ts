@@ -40,6 +40,9 @@ const enable = (name: string, table: string) => `alter table ${table} enable alw
 
 export const dropTrigger = ({ name, on }: Trigger) => `drop trigger if exists ${name} on ${sqlName(on)};`;
 
+/** PostgreSQL refuses to write to a foreign partition while it must collect the changed rows. */
+export const readsRows = ({ family }: WatchedTable) => !family.some(({ reachesForeign }) => reachesForeign);
+
 function repairsOfTable(
   instance: string,
   table: WatchedTable,
@@ -68,15 +71,13 @@ function repairsOfTable(
     });
   }
 
-  // PostgreSQL refuses to write to a foreign partition while it must collect the changed rows.
-  const readsRows = !family.some(({ foreign }) => foreign);
   for (const member of family) {
     const on = sqlName(member);
     let blind = false;
     const statements = Object.entries(TRANSITIONS).flatMap(([operation, clause]) => {
       if (member.foreign && operation === 'truncate') return [];
       const trigger = `${name}_${operation}`;
-      const transitions = readsRows ? clause : '';
+      const transitions = readsRows(table) ? clause : '';
       const found = catalog.triggers.find((each) => each.name === trigger && sqlName(each.on) === on);
       if (found) kept.add(found);
       blind ||= !found || !'AO'.includes(found.enabled);
@@ -130,10 +131,10 @@ export function planRepairs(instance: string, tables: WatchedTable[], catalog: C
 }
 
 /** Statements as one, which waits for a table only briefly: the app's writers queue behind it meanwhile. */
-export function withShortLocks(statements: string[]): string {
+export function withShortLocks(statements: string[], patienceMs = 200): string {
   return `do ${dollarQuoted(` begin
 perform pg_advisory_xact_lock(hashtext('tidings.migrate'));
-set local lock_timeout = '200ms';
+set local lock_timeout = '${patienceMs}ms';
 ${statements.join('\n')}
 end `)}`;
 }

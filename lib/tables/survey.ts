@@ -93,3 +93,8 @@ export async function surveyTables(
   }));
   return survey;
 }
+
+export const isReplicated = ({ family }: WatchedTable) => family.some(({ replicated }) => replicated);
+
+export const unseenReplication = (table: WatchedTable) =>
+  `Logical replication writes to ${fullName(table)}, and fires no statement trigger, so pages do not hear of those writes.`;

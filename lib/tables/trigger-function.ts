@@ -8,6 +8,9 @@ const MAX_ROWS = 1000;
 const MAX_BYTES = 256 * 1024;
 const MAX_STATEMENTS = 1000;
 
+/** Where a change goes if the outbox's last id may not be read. No broadcast can then have claimed it. */
+const AFTER_EVERY_EVENT = 2n ** 61n;
+
 const literal = (text: string) => pg.escapeLiteral(text).trim();
 
 /**
@@ -33,6 +36,7 @@ export function functionBody(instance: string, table: WatchedTable): { heading: 
   changed int := 1;
   keys text;
   credit bigint;
+  after_id bigint := ${AFTER_EVERY_EVENT};
   operation text := tg_op;
 begin
   begin
@@ -61,12 +65,15 @@ begin
       credit := setval('tidings.${gap}'::text::regclass, (extract(epoch from clock_timestamp()) * 1000000)::bigint);
       return null;
     end if;
+    if has_sequence_privilege('tidings.outbox_id_seq'::text, 'usage, select') then
+      after_id := coalesce(pg_sequence_last_value('tidings.outbox_id_seq'::text::regclass), 0);
+    end if;
     statements := set_config(${counter}, (statements + 1)::text, true);
   exception when others then
     return null;
   end;
-  insert into tidings.changes (instance, channel, body)
-  values (${literal(instance)}, ${literal(table.channel)}, '{"o":"' || operation || ${start} || coalesce(keys, 'null') || '}');
+  insert into tidings.changes (instance, after_id, channel, body)
+  values (${literal(instance)}, after_id, ${literal(table.channel)}, '{"o":"' || operation || ${start} || coalesce(keys, 'null') || '}');
   return null;
 end`;
   const heading = `-- Tidings ${shortHash(body)}`;

@@ -11,13 +11,14 @@ import { EVERY_TABLE } from './change.ts';
 import { Fingerprints } from './fingerprints.ts';
 import { planRepairs, withShortLocks } from './repairs.ts';
 import { setupSql } from './setup-sql.ts';
-import { type Request, type Survey, surveyTables } from './survey.ts';
+import { isReplicated, type Request, type Survey, surveyTables, unseenReplication } from './survey.ts';
 import { TableMap } from './table-map.ts';
 import type { Wanted } from './wanted.ts';
 
 const HOUR = 3_600_000;
 /** A table that no process has asked for in this long loses its triggers. */
 const LAPSE_MS = 24 * HOUR;
+const TIDY_PATIENCE_MS = 10;
 /** Checks take at most this share of the time, however many tables there are. */
 const MAX_LOAD = 0.02;
 
@@ -151,19 +152,25 @@ export class TableWatcher {
       before.catalog.encoding === 'UTF8' ? planRepairs(instance, before.tables, before.catalog) : [];
     let forbidden: unknown;
     for (const { problem, statements, channel, blind } of repairs) {
-      await query(withShortLocks(statements)).catch((error: unknown) => {
-        if (!channel) return;
-        const isOwn = before.tables.some(
-          (table) =>
-            [table.channel, EVERY_TABLE].includes(channel) &&
-            table.requests.some((each) => own.includes(each)),
-        );
-        if (isForbidden(error) && blind && isOwn) forbidden = error;
-        else if (isForbidden(error))
-          this.diagnostics.notice(`${problem} Have an administrator run what \`tidings sql\` prints.`);
-        else
-          this.diagnostics.report(`${problem} Trying again`, isLocked(error) ? 'The table is busy.' : error);
-      });
+      // Dropping a trigger holds up the table's readers too, and tidying is in no hurry.
+      await query(withShortLocks(statements, channel ? undefined : TIDY_PATIENCE_MS)).catch(
+        (error: unknown) => {
+          if (!channel) return;
+          const isOwn = before.tables.some(
+            (table) =>
+              [table.channel, EVERY_TABLE].includes(channel) &&
+              table.requests.some((each) => own.includes(each)),
+          );
+          if (isForbidden(error) && blind && isOwn) forbidden = error;
+          else if (isForbidden(error))
+            this.diagnostics.notice(`${problem} Have an administrator run what \`tidings sql\` prints.`);
+          else
+            this.diagnostics.report(
+              `${problem} Trying again`,
+              isLocked(error) ? 'The table is busy.' : error,
+            );
+        },
+      );
     }
     const survey = repairs.length > 0 ? await surveyTables(query, instance, requests) : before;
     const left = repairs.length > 0 ? planRepairs(instance, survey.tables, survey.catalog) : [];
@@ -174,11 +181,12 @@ export class TableWatcher {
     };
   }
 
-  #tell({ missing, refused, catalog }: Survey, own: Request[]): void {
+  #tell({ tables, missing, refused, catalog }: Survey, own: Request[]): void {
     if (catalog.encoding !== 'UTF8')
       throw new SetupError(
         `Watching tables needs a database in UTF8, and this one is in ${catalog.encoding}.`,
       );
+    for (const table of tables.filter(isReplicated)) this.diagnostics.notice(unseenReplication(table));
     const where = this.store.driver.config ? 'the database' : 'the embedded database';
     for (const { request, what } of missing)
       if (own.includes(request))
