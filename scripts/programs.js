@@ -1,5 +1,5 @@
 import { execFile, spawnSync } from 'node:child_process';
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 export const root = join(import.meta.dirname, '..');
@@ -9,14 +9,6 @@ export function onPath(name) {
   return [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
     .map((folder) => join(folder, name))
     .find(existsSync);
-}
-
-/** The folder of the programs of Debian's PostgreSQL server, if that is installed. */
-export function systemPostgres() {
-  const versions = existsSync('/usr/lib/postgresql') ? readdirSync('/usr/lib/postgresql') : [];
-  return versions
-    .map((version) => `/usr/lib/postgresql/${version}/bin`)
-    .find((bin) => existsSync(join(bin, 'initdb')));
 }
 
 /** A program runs in the project's root, and may be an installed package's. */

@@ -1,5 +1,5 @@
 import { buildLabs } from './labs.js';
-import { attempt, inBackground, installDebianPackage, onPath, run, systemPostgres } from './programs.js';
+import { attempt, inBackground, installDebianPackage, onPath, run } from './programs.js';
 import { buildApp, buildLibrary, install } from './setup.js';
 
 // node scripts/test.js check | test | slow. Each runs a part of the checks; `test` includes `check`.
@@ -7,8 +7,7 @@ const [part] = process.argv.slice(2);
 
 const DOWNLOAD_MS = 180_000;
 /** Programs that a few tests need, by Debian package. Those tests are in files named `*.<program>.test.ts`. */
-const OPTIONAL = ['redis-server', 'pgbouncer', 'nginx', 'postgresql'];
-const isInstalled = (name) => (name === 'postgresql' ? systemPostgres() : onPath(name));
+const OPTIONAL = ['redis-server', 'pgbouncer', 'nginx'];
 
 const without = (...kinds) => kinds.flatMap((kind) => ['--exclude', `**/*.${kind}.test.ts`]);
 
@@ -42,13 +41,7 @@ if (part === 'check') {
   await lintAndTest(['built', 'slow', ...OPTIONAL]);
 } else if (part === 'test') {
   await installBrowser();
-  const missing = OPTIONAL.filter(
-    (name) => !isInstalled(name) && !(installDebianPackage(name) && isInstalled(name)),
-  );
-  if (!onPath('psql')) {
-    console.error('The tests need psql. Install the PostgreSQL client.');
-    process.exit(1);
-  }
+  const missing = OPTIONAL.filter((name) => !onPath(name) && !(installDebianPackage(name) && onPath(name)));
   run('prettier', ['--check', '--cache', '.']);
   await lintAndTest(['slow', ...missing]);
   buildApp();

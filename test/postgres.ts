@@ -12,8 +12,8 @@ async function createDatabaseAt(port: number | string, options = '') {
 }
 
 /** A server of the caller's own, for one that must stop it or measure it. */
-export async function startPostgres(settings: Record<string, string> = {}, bin?: string) {
-  const server = await startPostgresServer(settings, bin);
+export async function startPostgres(settings: Record<string, string> = {}) {
+  const server = await startPostgresServer(settings);
   return {
     ...server,
     url: urlOf(server.port, 'postgres'),

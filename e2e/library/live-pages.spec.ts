@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { waitForLive } from 'tidings/testing';
+import { postgresProgram } from '../../scripts/postgres.js';
 import { startServer } from '../../test/app-server.ts';
 import { BILLING, callsTo } from '../../test/lab-app.ts';
 import { add, closeGate, countRenders, expect, push, setHidden, test, visit, watchForReload } from './lab.ts';
@@ -12,7 +13,8 @@ test('a join shows what anyone writes, with one render each, and nothing else co
   sql,
   customer,
 }) => {
-  const psql = (command, input?) => execFileSync('psql', ['-X', lab.database, '-c', command], { input });
+  const psql = (command, input?) =>
+    execFileSync(postgresProgram('psql'), ['-X', lab.database, '-c', command], { input });
   await visit(page, `/customer/${customer}`);
   const renders = countRenders(page);
   const writes = [

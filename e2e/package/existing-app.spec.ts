@@ -2,6 +2,7 @@ import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@playwright/test';
 import { waitForLive } from 'tidings/testing';
+import { postgresProgram } from '../../scripts/postgres.js';
 import { createDatabase } from '../../test/postgres.ts';
 import { freePort, runProcess, startProcess, temporaryFolder } from '../../test/processes.ts';
 import { atOurVersion, newApp } from './new-app.ts';
@@ -17,7 +18,8 @@ test('an app that knows nothing of Tidings shows a psql write after under 10 typ
 }) => {
   test.setTimeout(600_000);
   const [packed, database] = [temporaryFolder(), await createDatabase()];
-  const psql = (statement) => runProcess('psql', [database, '-v', 'ON_ERROR_STOP=1', '-c', statement]);
+  const psql = (statement) =>
+    runProcess(postgresProgram('psql'), [database, '-v', 'ON_ERROR_STOP=1', '-c', statement]);
   await psql(SCHEMA);
   await runProcess('npm', ['pack', '--pack-destination', packed]);
   const own = ['react', 'react-dom', 'postgres'].map(atOurVersion);
