@@ -1,6 +1,7 @@
 import type { Log } from '../log/entry.ts';
 import { UNSEEN } from './change.ts';
 import { namesOf } from './names.ts';
+import { AFTER_EVERY_EVENT } from './trigger-function.ts';
 
 /** Notices what no trigger saw: a migration, a disabled trigger, or writes made while the credit was spent. */
 export class Fingerprints {
@@ -31,7 +32,10 @@ export class Fingerprints {
          where excluded.fingerprint = '?' or watched.fingerprint <> excluded.fingerprint
          returning channel
        )
-       insert into tidings.changes (instance, channel, body) select $1, channel, $4 from changed`,
+       insert into tidings.changes (instance, after_id, channel, body)
+       select $1, case when has_sequence_privilege('tidings.outbox_id_seq', 'usage, select')
+         then coalesce(pg_sequence_last_value('tidings.outbox_id_seq'), 0) else ${AFTER_EVERY_EVENT} end, channel, $4
+       from changed`,
       [instance, [...shapes.keys()], fingerprints, UNSEEN],
     );
   }
@@ -40,10 +44,13 @@ export class Fingerprints {
   async #gap(): Promise<string | null> {
     const { instance, query } = this.log;
     const { gap, gapLock } = namesOf(instance);
-    const [row] = await query<{ gap: string }>(
-      `select tidings.renew_credit($1), concat(pg_sequence_last_value(to_regclass($2))) as gap`,
+    const [row] = await query<{ gap: string; hidden: boolean | null }>(
+      `select tidings.renew_credit($1), concat(pg_sequence_last_value(to_regclass($2))) as gap,
+       not has_sequence_privilege(to_regclass($2), 'usage, select') as hidden`,
       [instance, `tidings.${gap}`],
     );
+    // PostgreSQL 18 gives null for a sequence that the role may not read, which would hide a gap. This raises the refusal.
+    if (row!.hidden) await query(`select from tidings.${gap}`);
     if (row!.gap === this.#settledGap) return row!.gap;
     const open = await query(
       `select from pg_locks where locktype = 'advisory' and (classid, objid) = ($1::oid, $2::oid)

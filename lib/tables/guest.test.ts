@@ -65,6 +65,15 @@ test('a role with no right to the outbox’s sequence can watch, and breaks no w
   await expectRender(pubsub, { u: { id: 1 } }, () => sql('insert into u values (1)'));
 });
 
+test('a role that may not read the sequence that records unseen writes is told so', async () => {
+  const { sql, watching, newRole } = await guestDatabase();
+  await (await watching()).close();
+  const url = await newRole('all');
+  const role = new URL(url).username;
+  await sql(`grant usage on schema tidings to ${role}; grant all on all tables in schema tidings to ${role}`);
+  await expect(watching(url)).rejects.toThrow(/permission denied for sequence gap_.* Have an administrator/);
+});
+
 test('a watched partition gives no trigger that reads rows to a parent with a foreign partition', async () => {
   const { sql, watching } = await guestDatabase({ tables: ['near'] });
   await sql(`create foreign data wrapper nothing; create server nowhere foreign data wrapper nothing;

@@ -9,7 +9,7 @@ const MAX_BYTES = 256 * 1024;
 const MAX_STATEMENTS = 1000;
 
 /** Where a change goes if the outbox's last id may not be read. No broadcast can then have claimed it. */
-const AFTER_EVERY_EVENT = 2n ** 61n;
+export const AFTER_EVERY_EVENT = 2n ** 61n;
 
 const literal = (text: string) => pg.escapeLiteral(text).trim();
 
