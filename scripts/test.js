@@ -23,11 +23,12 @@ async function installBrowser() {
   process.exit(1);
 }
 
-/** ESLint and tsc run while the tests wait. They print last, so that a failure is not lost among the tests' lines. */
-async function lintAndTest(leftOut) {
+/** ESLint, tsc and any other checks run while the tests wait. They print last, so that a failure is not lost among the tests' lines. */
+async function lintAndTest(leftOut, ...others) {
   const checks = [
     inBackground('eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint']),
     inBackground('tsc', []),
+    ...others,
   ];
   const passed = [attempt('vitest', ['run', ...without(...leftOut)])];
   for (const finish of checks) passed.push(await finish());
@@ -42,8 +43,7 @@ if (part === 'check') {
 } else if (part === 'test') {
   await installBrowser();
   const missing = OPTIONAL.filter((name) => !onPath(name) && !(installDebianPackage(name) && onPath(name)));
-  run('prettier', ['--check', '--cache', '.']);
-  await lintAndTest(['slow', ...missing]);
+  await lintAndTest(['slow', ...missing], inBackground('prettier', ['--check', '--cache', '.']));
   buildApp();
   buildLabs();
   run('playwright', ['test', '--project=quick']);

@@ -18,8 +18,10 @@ export async function startServer({
 }: ServerOptions = {}) {
   const port = await freePort();
   const dataDir = env?.DATABASE_URL || env?.TIDINGS_DATA_DIR ? temporaryFolder() : newDataFolder();
+  // PGlite runs too briefly here for its optimised code to pay back the compiling.
+  const flags = env?.DATABASE_URL ? [] : ['--liftoff-only'];
   const launch = async () => {
-    const child = startProcess(process.execPath, [cli, ...args, '--port', `${port}`], {
+    const child = startProcess(process.execPath, [...flags, cli, ...args, '--port', `${port}`], {
       cwd,
       env: { TIDINGS_DATA_DIR: dataDir, ...env },
     });
