@@ -59,6 +59,16 @@ for (const [way, start, props] of [
       await context.clearCookies();
       await queryOnce(database, add(1, 1));
       await expect(page.getByRole('heading')).toHaveText('Sign in');
+      await other.close();
+
+      // The guard may also turn the viewer away while there is no stream to tell of the change.
+      await context.addCookies([{ name: 'pass', value: '1', url: server.url }]);
+      await visit(page, `${server.url}/team/customer/1/`);
+      await page.evaluate(() => document.dispatchEvent(new Event('freeze')));
+      await context.clearCookies();
+      await queryOnce(database, add(1, 1));
+      await page.evaluate(() => document.dispatchEvent(new Event('resume')));
+      await expect(page.getByRole('heading')).toHaveText('Sign in');
     } finally {
       // This would hang if the open streams kept Next.js from stopping.
       await server.close();

@@ -39,6 +39,8 @@ interface Question {
   reject(error: unknown): void;
 }
 
+const BARRED: Refusal = { reason: 'invalid', detail: 'The app turns away requests to the route.' };
+
 /** Keeps every subscription going, over a line that comes and goes. */
 export function openClient(dial: Dial): PageClient {
   const closed = new AbortController();
@@ -133,6 +135,10 @@ export function openClient(dial: Dial): PageClient {
       for (const [id, { name }] of questions) if (name === 'turn') put(name, id);
     } else if (notice?.[0] === 'go' && notices.length === 1) {
       return apply(notices);
+    } else if (notice?.[0] === 'barred') {
+      // The page renders again without a turn, and meets the guard too.
+      for (const each of [...subscriptions.byId.values()]) if ('ticket' in each.proof) refused(each, BARRED);
+      answer(({ name }) => name === 'turn');
     } else if (notice?.[0] === 'dropped') {
       console.warn(`[tidings] The relay dropped the connection. ${notice[1].detail}`);
     } else {

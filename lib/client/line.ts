@@ -6,10 +6,12 @@ export type Ask = ['follow', FollowRequest] | ['leave' | 'sync' | 'turn' | 'done
 /**
  * A message from the relay, or news of the way there. After `open` the relay knows nothing of the client.
  * `close` says whether the relay is thought to be out of reach, or only the connection is being replaced.
+ * `barred`: the app's own guard has turned the viewer away before they reached the relay.
  */
 export type Notice =
   | { [Name in keyof RelayMessages]: [Name, ...Parameters<RelayMessages[Name]>] }[keyof RelayMessages]
   | ['open']
+  | ['barred']
   | ['close', unreachable: boolean];
 
 /** A client's way to the relay. It keeps reconnecting, and drops what is asked while it is not open. */

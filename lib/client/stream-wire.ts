@@ -51,9 +51,7 @@ export const streamWire =
         body: JSON.stringify({ stream: own.stream, messages }),
         signal: own.stop.signal,
       });
-      // The app's guard has turned this viewer away. Their page renders without a turn, and meets the guard too.
-      if (isTurnedAway(response))
-        for (const [name, id] of messages) if (name === 'turn') receive(['go', id as number]);
+      if (attempt === own && isTurnedAway(response)) receive(['barred']);
       return response;
     }
 
