@@ -1,3 +1,4 @@
+import { ReloadOnSignIn } from './account/components/reload-on-sign-in';
 import { UnsavedShelf } from './posts/editor/unsaved-shelf';
 import { ButtonLink } from '@/components/ui/button';
 import { PageHeading } from '@/components/ui/page-heading';
@@ -16,6 +17,7 @@ export default function NotFoundPage() {
           All posts
         </ButtonLink>
         <UnsavedShelf />
+        <ReloadOnSignIn />
       </div>
     </div>
   );

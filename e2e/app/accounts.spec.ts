@@ -7,6 +7,7 @@ import {
   confirm,
   field,
   heading,
+  isAction,
   link,
   openTab,
   press,
@@ -77,13 +78,20 @@ test('a guest who signs up keeps their posts, on any device', async ({ page, ope
   await expect(link(otherDevice, account.name)).toBeVisible();
 });
 
-test('a guest who signs in brings their posts to the account', async ({ page, openBrowser }) => {
+test('a guest who signs in brings their posts to the account', async ({ page, openBrowser, request }) => {
   const account = await signUp(page);
   await visit(page, '/posts/drafts');
   const guest = await becomeGuest(await openBrowser());
   const draft = await writePost(guest, { draft: true });
   const otherTab = await openTab(guest, draft.path);
 
+  // The new cookie comes late, so the other tab first renders with the old one, which has ended.
+  await guest.route('/account/sign-in', async (route) => {
+    if (!isAction(route.request())) return route.continue();
+    const response = await request.fetch(route.request(), { headers: await route.request().allHeaders() });
+    await expect(signInLink(otherTab)).toBeVisible();
+    await route.fulfill({ response });
+  });
   await signIn(guest, account);
   await expect(link(page, draft.title)).toBeVisible();
   await expect(accountLink(otherTab)).toContainText(account.name);

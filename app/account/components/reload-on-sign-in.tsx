@@ -1,0 +1,14 @@
+'use client';
+
+import { useEffect, useState } from 'react';
+import { useUser } from './current-user';
+
+/** What was not found may belong to whoever signs in next, and no refresh clears Next.js's not-found page. */
+export function ReloadOnSignIn() {
+  const id = useUser()?.id;
+  const [first] = useState(id);
+  useEffect(() => {
+    if (id && id !== first) location.reload();
+  }, [id, first]);
+  return null;
+}
