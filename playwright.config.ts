@@ -6,7 +6,7 @@ const SLOW = ['e2e/package/*.spec.ts', '*.slow.spec.ts'];
 export default defineConfig({
   testDir: 'e2e',
   testMatch: '**/*.spec.ts',
-  globalSetup: './test/services.ts',
+  globalSetup: ['./scripts/labs.js', './test/services.ts'],
   workers: 2,
   timeout: 90_000,
   expect: { timeout: 15_000 },

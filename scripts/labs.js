@@ -20,4 +20,5 @@ export function builtLab(name) {
   return folder;
 }
 
-export const buildLabs = () => Object.keys(LABS).forEach(builtLab);
+/** Playwright calls this first, so that no two of its workers build one lab. */
+export default () => Object.keys(LABS).forEach(builtLab);

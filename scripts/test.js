@@ -1,4 +1,3 @@
-import { buildLabs } from './labs.js';
 import { attempt, inBackground, installDebianPackage, onPath, run } from './programs.js';
 import { buildApp, buildLibrary, install } from './setup.js';
 
@@ -45,7 +44,6 @@ if (part === 'check') {
   const missing = OPTIONAL.filter((name) => !onPath(name) && !(installDebianPackage(name) && onPath(name)));
   await lintAndTest(['slow', ...missing], inBackground('prettier', ['--check', '--cache', '.']));
   buildApp();
-  buildLabs();
   run('playwright', ['test', '--project=quick']);
   for (const name of missing) console.log(`Left out: the tests that need ${name}. Install it to run them.`);
 } else {
