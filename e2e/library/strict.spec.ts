@@ -10,7 +10,7 @@ import { add, expect, provide, visit, watchForReload } from './lab.ts';
 
 async function startStandalone(folder, env) {
   const app = join(folder, '.next/standalone', relative(root, folder));
-  cpSync(join(folder, '.next/static'), join(app, '.next/static'), { recursive: true });
+  cpSync(join(folder, '.next/static'), join(app, '.next/static'), { recursive: true, force: false });
   const port = await freePort();
   const child = startProcess(process.execPath, ['server.js'], {
     cwd: app,
