@@ -79,28 +79,34 @@ async function crowd(url: string, pool: pg.Pool) {
   await repeated(other, 20);
   await forEachOf(CROWD, (n) => viewers[n]!.load());
   await until(() => viewers.every(({ client }) => client.status === 'live'));
-  let start = now();
-  await forEachOf(CROWD, () => render(url, 1));
-  const aloneMs = now() - start;
-
   const latencies: number[] = [];
-  const probes: Promise<unknown>[] = [];
-  const probing = setInterval(() => {
-    const asked = now();
-    probes.push(other().then(() => latencies.push(now() - asked)));
-  }, 100);
-  const writes = WRITING_SECONDS * 10;
-  start = now();
-  for (let n = 0; n < writes; n++)
-    await sleep(Math.max(0, start + n * 100 - now())).then(() => addInvoice(pool, 1));
-  start = now();
-  await until(() => viewers.every(({ shown }) => shown === writes)).finally(() => clearInterval(probing));
-  const settledMs = now() - start;
-  await Promise.all(probes);
+  let total = 0;
+
+  const rounds = await repeated(async () => {
+    let start = now();
+    await forEachOf(CROWD, () => render(url, 1));
+    const rendersAlone = now() - start;
+
+    const probes: Promise<unknown>[] = [];
+    const probing = setInterval(() => {
+      const asked = now();
+      probes.push(other().then(() => latencies.push(now() - asked)));
+    }, 100);
+    start = now();
+    for (let n = 0; n < WRITING_SECONDS * 10; n++, total++)
+      await sleep(Math.max(0, start + n * 100 - now())).then(() => addInvoice(pool, 1));
+    start = now();
+    await until(() => viewers.every(({ shown }) => shown === total)).finally(() => clearInterval(probing));
+    const settled = now() - start;
+    await Promise.all(probes);
+    return { settled, rendersAlone };
+  });
   for (const viewer of viewers) viewer.close();
+  const settled = median(rounds.map((round) => round.settled));
+  const rendersAlone = median(rounds.map((round) => round.rendersAlone));
   return {
-    crowdRatio: settledMs / aloneMs,
-    crowdMs: { settled: settledMs, rendersAlone: aloneMs },
+    crowdRatio: settled / rendersAlone,
+    crowdMs: { settled, rendersAlone },
     otherRouteP99Ms: latencies.toSorted((a, b) => a - b)[Math.floor(latencies.length * 0.99)],
   };
 }
