@@ -12,7 +12,7 @@ export function SearchForm({ search }: { search: string }) {
         name="q"
         dir="auto"
         aria-label="Search posts"
-        placeholder="Search titles, text and authors"
+        placeholder="Title, text or author"
         defaultValue={search}
         maxLength={limits.search}
         className="min-w-0 grow rounded-lg border border-edge bg-surface px-3 py-2 placeholder:text-muted focus-visible:outline-offset-0"
