@@ -63,6 +63,15 @@ describe('a start that cannot work is one line', () => {
     expectOneLine(await tidings(['relay']), /needs DATABASE_URL/));
 });
 
+test('a start after a failed build says to build', async () => {
+  const cwd = project({ 'package.json': '{}', 'app/page.js': '', '.next/BUILD_ID': 'x' }, { inside: true });
+  const env = { DATABASE_URL: await createDatabase() };
+  expect(await tidings(['start', '-p', '0'], { cwd, env })).toEqual({
+    code: 1,
+    output: expect.stringContaining('Run "next build" first'),
+  });
+});
+
 test('a server that waits for its database is alive and not ready', async () => {
   const silent = createServer((socket) => socket.on('error', () => {})).listen(0, '127.0.0.1');
   await once(silent, 'listening');
@@ -165,6 +174,15 @@ describe('init', () => {
     );
     expect(read('app/live-provider.jsx')).toContain('route="/api/tidings"');
     expect(read('app/api/tidings/[[...path]]/route.js')).toContain("from '../../../pubsub'");
+  });
+
+  test.each([
+    ['  cacheComponents: true,', true],
+    ['  // cacheComponents: true,', false],
+  ])('with %j in the config, asks for a loading file: %s', async (line, asks) => {
+    const config = `export default {\n${line}\n};`;
+    const cwd = project({ 'package.json': manifest({}), 'app/layout.js': LAYOUT, 'next.config.ts': config });
+    expect((await tidings(['init'], { cwd })).output.includes('needs a loading file')).toBe(asks);
   });
 
   test("overwrites neither a file nor a script of the project's own", async () => {

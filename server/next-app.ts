@@ -41,7 +41,12 @@ export async function startNextApp(options: NextOptions): Promise<NextApp> {
   // server that never opens, and is handed only the upgrades that are not the relay's.
   const upgrades = createServer();
   const app = createNext({ ...options, httpServer: upgrades });
-  await app.prepare();
+  await app.prepare().catch((error: NodeJS.ErrnoException) => {
+    if (options.dev || error.code !== 'ENOENT') throw error;
+    throw new Error(`The app's build is incomplete. Run "next build" first. (${error.message})`, {
+      cause: error,
+    });
+  });
   const handle = app.getRequestHandler();
   return {
     request(request, response) {

@@ -32,6 +32,7 @@ const styles = {
 } satisfies Record<string, CSSProperties>;
 
 function Table({ label, headings, rows }: { label: string; headings: string[]; rows: string[][] }) {
+  if (rows.length === 0) return null;
   return (
     <table aria-label={label} style={styles.table}>
       <thead>

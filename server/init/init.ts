@@ -25,6 +25,11 @@ function findDatabase(root: string): string | undefined {
   return VARIABLES.find(isSet);
 }
 
+const usesCacheComponents = (root: string) =>
+  ['ts', 'mts', 'js', 'mjs'].some((extension) =>
+    /^[^/\n]*\bcacheComponents\s*:\s*true/m.test(textOf(join(root, `next.config.${extension}`))),
+  );
+
 function ignoreData(path: string): string {
   const text = textOf(path);
   if (/^\/?\.data\/?\s*$/m.test(text)) return 'Kept     .data/ in .gitignore';
@@ -93,5 +98,8 @@ export function init(root: string, options: { route?: boolean; tables?: string }
     `Its tables get triggers when the app first uses Tidings: ${pubsub} says which. To make a page live:`,
     '',
     '  export default pubsub.livePage(Page);',
+    ...(usesCacheComponents(root)
+      ? ['', 'This app uses cacheComponents, so a live page needs a loading file or a <Suspense> above it.']
+      : []),
   ].join('\n');
 }
