@@ -1,5 +1,5 @@
 import { waitForLive } from 'tidings/testing';
-import { callsIn, expect, provide, test, visit } from './lab.ts';
+import { callsIn, expect, provide, setHidden, test, visit } from './lab.ts';
 
 const first = (page) => page.getByTestId('first');
 
@@ -61,6 +61,39 @@ for (const [how, end] of Object.entries({
     expect(others.some((tab) => tab.received.length > 0)).toBe(true);
   });
 }
+
+test('of two tabs that take over at once, the winner is not misled by the loser’s late word', async ({
+  page,
+  lab,
+  id,
+}) => {
+  await visit(page, `/record/${id}`);
+  await page.evaluate(async () => {
+    const [group] = (await navigator.locks.query()).held.map(({ name }) => name).sort();
+    const heard = new Promise((resolve) => (new BroadcastChannel(group).onmessage = resolve));
+    new BroadcastChannel(group).postMessage(`${group} loser`);
+    await heard;
+  });
+  await lab.save({ id, text: 'two' });
+  await expect(first(page)).toHaveText('two');
+});
+
+test('a holder that is robbed while hidden finds the new one, and loses nothing', async ({
+  context,
+  lab,
+  id,
+}) => {
+  const [holder, other] = await openTabs(context, `/record/${id}`, 2);
+  await setHidden(holder, true);
+  const session = await context.newCDPSession(holder);
+  await session.send('Debugger.enable');
+  const paused = holder.evaluate('debugger');
+  await expect.poll(() => other.received.length).toBeGreaterThan(0);
+  await session.send('Debugger.resume');
+  await paused;
+  await lab.save({ id, text: 'two' });
+  for (const tab of [holder, other]) await expect(first(tab)).toHaveText('two');
+});
 
 test('a tab gets only what its own tickets allow, and one that has gone follows nothing', async ({
   context,

@@ -59,6 +59,7 @@ export function joinGroup(
       use(leading);
     };
     leading = undefined;
+    if (!steal) common.postMessage('');
     hold(group, steal ? { steal } : { signal: term }, term, lead).catch(({ name }: Error) => {
       // Another tab has taken the lock away.
       if (!term.aborted) (name === 'AbortError' ? stand : unable)();
@@ -71,10 +72,12 @@ export function joinGroup(
     if (notices.length > 0) receive(notices);
   };
   hold(tab, {}, signal, () => {
-    // An exchange's name is its announcement, and an empty text asks for that.
-    common.onmessage = ({ data }: MessageEvent<string>) =>
-      data ? use(data) : leading && common.postMessage(leading);
-    common.postMessage('');
+    // An exchange's name is its announcement, and an empty text asks for that. A holder heeds no announcement,
+    // which may be the late one of the tab that it has just robbed. If it was robbed itself, `stand` asks again.
+    common.onmessage = ({ data }: MessageEvent<string>) => {
+      if (data && !leading) use(data);
+      if (!data && leading) common.postMessage(leading);
+    };
     stand();
   }).catch(unable);
 
