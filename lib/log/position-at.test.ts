@@ -11,6 +11,10 @@ test('a position from before an event stays before it, however long its query wa
   const { store } = insidesOf(pubsub);
   const say = () => pubsub.broadcast('a', 'said').then(async () => (await sequence(store)).head);
   await say();
+  // A log that is younger than the clocks' uncertainty has no earlier position to give.
+  await store.query('update tidings.log set position = position - 60000000 where instance = $1', [
+    store.instance,
+  ]);
   const slow = {
     instance: store.instance,
     query: (...statement) => store.query('select pg_sleep(0.1)').then(() => store.query(...statement)),

@@ -14,7 +14,10 @@ async function lastPosition({ instance, query }: Log, upTo: number, microsAgo: n
   return { position: Number(row!.position) || undefined, now: Number(row!.now) };
 }
 
-/** The log's last position at a past `performance.now()`, and no later than `head`. Positions follow the database's clock. */
+/**
+ * The log's last position at a past `performance.now()`, and no later than `head`. Positions follow the database's
+ * clock. A log with no entry that old gives `head`.
+ */
 export async function positionAt(log: Log, head: number, time: number): Promise<number> {
   const asked = micros(performance.now());
   const { position = head, now } = await lastPosition(log, head, asked - micros(time));
