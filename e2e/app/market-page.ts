@@ -1,9 +1,8 @@
 import { expect, type Page } from '@playwright/test';
-import { waitForLive } from 'tidings/testing';
+import { visit } from './steps.ts';
 
 export async function openMarket(page: Page, commodity: string, scale: string, origin = '') {
-  await page.goto(`${origin}/market`);
-  await waitForLive(page);
+  await visit(page, `${origin}/market`);
   await page.getByRole('radio', { name: commodity }).check();
   await page.getByRole('radio', { name: scale, exact: true }).check();
   await page.getByText('Show as a table').click();
