@@ -13,7 +13,7 @@ const stack = (rooms, base) =>
 
 const within = (side, rooms) => rooms.map((room) => `lib/${side}/${room}`);
 
-const SHARED = within('shared', ['protocol', 'resources']);
+const SHARED = within('shared', ['protocol', 'resources', 'support']);
 const BROWSER = within('browser', ['react', 'records', 'renders', 'connection']);
 const BACKEND = within('backend', [
   'relay',
@@ -39,12 +39,37 @@ const ROOMS = {
   'lib/next': ['lib/browser/react', 'lib/backend', ...BACKEND, 'framework', ...ON_A_SERVER],
   ...stack(BROWSER, [...SHARED, 'packages']),
   'lib/browser/react': [...BROWSER, ...SHARED, 'framework', 'packages'],
-  'lib/shared/protocol': ['lib/shared/resources', 'packages'],
-  'lib/shared/resources': [],
+  'lib/shared/protocol': ['lib/shared/resources', 'lib/shared/support', 'packages'],
+  'lib/shared/resources': ['lib/shared/support'],
+  'lib/shared/support': [],
   'lib/shared/window': [],
   // A file that is in none of its side's rooms.
   'lib/browser': [...SHARED, 'packages'],
   'lib/shared': [],
+};
+
+/** One statement does one thing. These forms hide a second thing inside an expression. */
+const PLAIN_STATEMENTS = {
+  'no-sequences': ['error', { allowInParentheses: false }],
+  'no-nested-ternary': 'error',
+  'no-void': ['error', { allowAsStatement: true }],
+  'no-restricted-syntax': [
+    'error',
+    {
+      selector: "UnaryExpression[operator='void'] > :not(CallExpression, ChainExpression)",
+      message: '`void` only marks a call whose promise is not awaited. Write a statement.',
+    },
+    {
+      selector:
+        "VariableDeclarator[id.type='ArrayPattern'][init.type='ArrayExpression'], AssignmentExpression[left.type='ArrayPattern'][right.type='ArrayExpression']",
+      message: 'Give each variable a statement of its own.',
+    },
+    {
+      // `cached ??= make()` may stand as a value: it is the usual way to make something once.
+      selector: ":not(ExpressionStatement, ForStatement) > AssignmentExpression[operator!='??=']",
+      message: 'Make this assignment a statement of its own.',
+    },
+  ],
 };
 
 export default defineConfig(
@@ -65,6 +90,7 @@ export default defineConfig(
     files: ['{app,components,lib/browser/react}/**/*.{ts,tsx}'],
     extends: [reactHooks.configs.flat.recommended],
   },
+  { files: ['{lib,server}/**/*.{ts,tsx}'], ignores: tests, rules: PLAIN_STATEMENTS },
   { plugins: { imports } },
   {
     files: ['{app,components,lib,server,bench}/**/*.{ts,tsx}'],

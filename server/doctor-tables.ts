@@ -1,5 +1,5 @@
 import { readSettings } from '../lib/backend/log/settings.ts';
-import { groupBy } from '../lib/shared/protocol/maps.ts';
+import { groupBy } from '../lib/shared/support/maps.ts';
 import { EVERY_TABLE } from '../lib/backend/triggers/change.ts';
 import { planRepairs, type Repair } from '../lib/backend/triggers/repairs.ts';
 import { fullName, sqlName } from '../lib/backend/triggers/table-name.ts';

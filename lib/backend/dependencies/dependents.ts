@@ -1,5 +1,5 @@
 import type { Entry } from '../log/entry.ts';
-import { getOrAdd } from '../../shared/protocol/maps.ts';
+import { getOrAdd } from '../../shared/support/maps.ts';
 import { type Change, EVERY_TABLE, isTableChannel } from '../triggers/change.ts';
 import { ClaimedChanges } from './claimed-changes.ts';
 import type { Dependency } from './dependencies.ts';

@@ -1,4 +1,4 @@
-import { getOrAdd } from '../../shared/protocol/maps.ts';
+import { getOrAdd } from '../../shared/support/maps.ts';
 import type { ValueKind } from '../triggers/values.ts';
 import type { Dependency, Link } from './dependencies.ts';
 

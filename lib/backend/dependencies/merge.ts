@@ -1,4 +1,4 @@
-import { groupBy } from '../../shared/protocol/maps.ts';
+import { groupBy } from '../../shared/support/maps.ts';
 import { EVERY_TABLE, isTableChannel } from '../triggers/change.ts';
 import { type Dependency, isNarrow } from './dependencies.ts';
 

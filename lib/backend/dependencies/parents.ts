@@ -1,7 +1,7 @@
 import pg from 'pg';
 import type { Entry } from '../log/entry.ts';
 import type { LogDatabase } from '../log/log-database.ts';
-import { getOrAdd, groupBy } from '../../shared/protocol/maps.ts';
+import { getOrAdd, groupBy } from '../../shared/support/maps.ts';
 import type { Change } from '../triggers/change.ts';
 import { valueSql } from '../triggers/values.ts';
 import { tableOf } from './dependencies.ts';

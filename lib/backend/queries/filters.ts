@@ -1,4 +1,4 @@
-import { getOrAdd } from '../../shared/protocol/maps.ts';
+import { getOrAdd } from '../../shared/support/maps.ts';
 import { textsOf } from './constants.ts';
 import { type Condition, isColumn, type Origin, type Scan, type ScanColumn } from './plan.ts';
 import type { Column } from './schema.ts';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../shared/protocol/maps.ts';
+import { groupBy } from '../../shared/support/maps.ts';
 import { fullName } from '../triggers/table-name.ts';
 import { kindOfType, type ValueKind } from '../triggers/values.ts';
 import type { WatchedTable } from '../triggers/watched-tables.ts';

@@ -4,7 +4,7 @@ import { type Query, sqlStateOf } from '../database/query.ts';
 import { FUNCTIONS } from '../log/schema/functions.ts';
 import { inBatches, withShortLocks } from '../log/schema/repair.ts';
 import { TABLES } from '../log/schema/tables.ts';
-import { groupBy } from '../../shared/protocol/maps.ts';
+import { groupBy } from '../../shared/support/maps.ts';
 import { readCatalog } from './catalog.ts';
 import { ANY_INSTANCE, namesOf } from './names.ts';
 import { dropTrigger } from './repairs.ts';

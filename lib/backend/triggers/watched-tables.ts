@@ -1,5 +1,5 @@
 import type { Query } from '../database/query.ts';
-import { groupBy } from '../../shared/protocol/maps.ts';
+import { groupBy } from '../../shared/support/maps.ts';
 import { type Catalog, readCatalog, type Relation } from './catalog.ts';
 import { tableChannel } from './change.ts';
 import { namesOf } from './names.ts';
