@@ -8,39 +8,22 @@ import type { WatchedTable } from '../triggers/watched-tables.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
 import { type QueryCatalog, readQueryCatalog } from './catalog.ts';
 import { foldLists } from './constants.ts';
-import { fit, type Widening } from './fit.ts';
+import { fit } from './fit.ts';
 import type { SeenQuery } from './listeners.ts';
 import { narrow } from './narrow.ts';
 import { loadParser, type Parse } from './parser.ts';
 import { isClockWord, type Plan } from './plan.ts';
+import { everyTable, type Reads, SHOWN_CHARACTERS, type Widening } from './reads.ts';
 import { descendantsOf, type Relation, Schema } from './schema.ts';
 import { readPlan } from './statements.ts';
 
-export type { Widening };
-
-/** What one query means for the page that made it. */
-export interface Reads {
-  depends: Dependency[];
-  /** The channels of the watched tables that it writes. */
-  writes: string[];
-  /** Its result may change with no write that we see: it reads the clock, say, or a table that is not watched. */
-  unwatched: boolean;
-  widened: Widening[];
-}
+export type { Reads, Widening };
 
 /** Bounds on the plans that are kept. */
 const MAX_PLANS = 2000;
 const MAX_CHARACTERS = 4_000_000;
 /** After the catalog could not be read, pages widen for this long and do not each wait for another try. */
 const RETRY_MS = 1000;
-const SHOWN_CHARACTERS = 500;
-
-const widest = (query: string, why: string, writes: string[] = []): Reads => ({
-  depends: [{ channel: EVERY_TABLE }],
-  writes,
-  unwatched: true,
-  widened: [{ query: query.slice(0, SHOWN_CHARACTERS), why: `it depends on every table: ${why}` }],
-});
 
 const describeWatched = (tables: readonly WatchedTable[]) =>
   JSON.stringify(tables.map(({ channel, columns, family }) => [channel, [...columns], family]));
@@ -80,13 +63,13 @@ export class QueryAnalyser {
   }
 
   analyse({ text: given, values: givenValues = [] }: SeenQuery): Reads {
-    if (given === undefined) return widest('', 'the client did not show its SQL');
+    if (given === undefined) return everyTable('', 'the client did not show its SQL');
     const schema = this.#schema();
-    if (!schema) return widest(given, `the ${this.#parse ? 'catalog' : 'parser'} is not loaded`);
+    if (!schema) return everyTable(given, `the ${this.#parse ? 'catalog' : 'parser'} is not loaded`);
     const [text, values] = foldLists(given, givenValues);
     const plan = this.#planOf(text, schema);
     const writes = [...plan.writes];
-    if (plan.unknown) return widest(text, plan.unknown, writes);
+    if (plan.unknown) return everyTable(text, plan.unknown, writes);
 
     const { depends, reasons } = narrow(plan, values, schema);
     let unwatched = plan.drifts || (plan.scans.length > 0 && values.some(isClockWord));

@@ -4,13 +4,8 @@ import { type Dependency, describeDependency, isNarrow } from '../dependencies/d
 import { merge } from '../dependencies/merge.ts';
 import { EVERY_TABLE } from '../triggers/change.ts';
 import { ListLinker, lengthOf, withoutColumn } from './link-lists.ts';
+import type { Widening } from './reads.ts';
 import type { Schema } from './schema.ts';
-
-/** A query that made its page depend on more than some rows, and why. */
-export interface Widening {
-  query: string;
-  why: string;
-}
 
 /** A list of this many characters is hardly longer than the link that could replace it. */
 const SHORT_LIST = 80;
