@@ -14,7 +14,7 @@ const stack = (rooms, base) =>
 const within = (side, rooms) => rooms.map((room) => `lib/${side}/${room}`);
 
 const SHARED = within('shared', ['protocol', 'resources', 'support']);
-const BROWSER = within('browser', ['react', 'records', 'renders', 'connection']);
+const BROWSER = within('browser', ['react', 'records', 'renders', 'live', 'document', 'connection']);
 const BACKEND = within('backend', [
   'relay',
   'subscribers',

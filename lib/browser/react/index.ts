@@ -8,7 +8,7 @@ export { usePubSubList } from './use-pub-sub-list.ts';
 export { usePubSubStatus } from './use-pub-sub-status.ts';
 
 export type { ListOptions } from '../records/list-view.ts';
-export type { PubSubStatus, StatusReason } from '../renders/status.ts';
+export type { PubSubStatus, StatusReason } from '../live/status.ts';
 export type { PubSubProviderProps } from './provider.tsx';
 export type { ChannelOptions } from './use-channel.ts';
 export type { ListMutationOptions, LiveMutationOptions } from './use-live-mutation.ts';

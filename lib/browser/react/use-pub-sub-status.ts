@@ -1,7 +1,7 @@
 'use client';
 
 import { useSyncExternalStore } from 'react';
-import { type PubSubStatus, STARTING } from '../renders/status.ts';
+import { type PubSubStatus, STARTING } from '../live/status.ts';
 import { useAnyTab } from './context.ts';
 
 const never = () => () => {};

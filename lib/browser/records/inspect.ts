@@ -3,7 +3,7 @@ import type { FollowedChannel } from './followed-channel.ts';
 import { reach } from './handled.ts';
 import type { Tab } from '../renders/tab.ts';
 import { channelsIn } from './tab-records.ts';
-import type { Trace } from '../renders/trace.ts';
+import type { Trace } from '../live/trace.ts';
 
 const KEPT_ROWS = 100;
 const REDRAW_MS = 250;

@@ -3,7 +3,7 @@ import type { Detail } from '../connection/subscription.ts';
 import type { Message } from '../../shared/resources/message.ts';
 import type { Refusal, Stale } from '../../shared/protocol/protocol.ts';
 import type { Bookmark, Hook } from './hook.ts';
-import type { Standing } from '../renders/status.ts';
+import type { Standing } from '../live/status.ts';
 
 /** One ticket at the relay, for all the hooks that hold it. */
 export interface MountedTicket {

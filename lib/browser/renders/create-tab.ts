@@ -1,7 +1,7 @@
 import type { ClientOptions } from '../connection/address.ts';
 import { connectTo, loadTransport } from '../connection/connect-to.ts';
 import { sharedConnection } from '../connection/shared-connection.ts';
-import { buildOfDocument } from './next-internals.ts';
+import { buildOfDocument } from '../document/next-internals.ts';
 import type { Router } from './page-state.ts';
 import { Tab } from './tab.ts';
 

@@ -1,7 +1,7 @@
 import { noteFailure } from '../../shared/protocol/failed-assumptions.ts';
 import { RENDER_HEADER } from '../../shared/protocol/progress.ts';
-import { isDocument, isNewBuild, isPayload, Payload, withoutMarker } from './next-internals.ts';
-import { answerAt } from './viewer-requests.ts';
+import { isDocument, isNewBuild, isPayload, Payload, withoutMarker } from '../document/next-internals.ts';
+import { answerAt } from '../document/viewer-requests.ts';
 
 /** How long a render's slow parts are waited for: once a live page has said that the rest is there, and with no such word. */
 const STRAGGLER_MS = { reported: 250, unreported: 3000 };

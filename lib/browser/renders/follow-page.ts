@@ -1,9 +1,9 @@
 import type { Explanation, Progress } from '../../shared/protocol/progress.ts';
 import type { Ticket } from '../../shared/resources/live.ts';
 import type { PageClient } from '../connection/client.ts';
-import type { Follower, Renders } from './renders.ts';
-import type { Standing } from './status.ts';
-import type { Trace } from './trace.ts';
+import type { Follower, Renders } from '../live/scheduler.ts';
+import type { Standing } from '../live/status.ts';
+import type { Trace } from '../live/trace.ts';
 
 /** What a page needs of its tab. */
 interface Host {

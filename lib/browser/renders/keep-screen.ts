@@ -1,4 +1,4 @@
-import { propsOf, shownRoute } from './next-internals.ts';
+import { propsOf, shownRoute } from '../document/next-internals.ts';
 import { type Control, isControlled, isToggle, type UnsavedInput } from './unsaved-input.ts';
 
 /** The default that each control last showed. */

@@ -2,12 +2,12 @@ import { hasFailed, noteFailure } from '../../shared/protocol/failed-assumptions
 import { type Progress, RENDER_HEADER } from '../../shared/protocol/progress.ts';
 import { type Fetched, fetchRender, type Render } from './fetch-render.ts';
 import { keepScreen } from './keep-screen.ts';
-import { renderRequest, shownRoute, withoutMarker } from './next-internals.ts';
+import { renderRequest, shownRoute, withoutMarker } from '../document/next-internals.ts';
 import { pageState, type Router } from './page-state.ts';
-import type { Outcome } from './renders.ts';
+import type { Outcome } from '../live/scheduler.ts';
 import { ShownErrors } from './shown-errors.ts';
 import { UnsavedInput } from './unsaved-input.ts';
-import { viewerRequests } from './viewer-requests.ts';
+import { viewerRequests } from '../document/viewer-requests.ts';
 
 /** A request that takes longer is made again, and given twice as long. */
 const TIMEOUT_MS = { first: 7000, longest: 60_000 };

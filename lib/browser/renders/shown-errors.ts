@@ -1,4 +1,4 @@
-import { isInBoundary, type Payload, payloadOfDocument, resetBoundaries } from './next-internals.ts';
+import { isInBoundary, type Payload, payloadOfDocument, resetBoundaries } from '../document/next-internals.ts';
 
 /** How long a page stays as it is while its render throws, as during a migration, and while only a panel of it may. */
 const PATIENCE_MS = { page: 20_000, panel: 2000 };

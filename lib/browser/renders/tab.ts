@@ -10,9 +10,9 @@ import type { Refusal } from '../../shared/protocol/protocol.ts';
 import { FollowedPage } from './follow-page.ts';
 import { onPageState, pageState, type Router } from './page-state.ts';
 import { Refresh } from './refresh.ts';
-import { type Follower, Renders } from './renders.ts';
-import { type PubSubStatus, type Standing, STARTING, type StatusReason } from './status.ts';
-import type { Trace } from './trace.ts';
+import { type Follower, Renders } from '../live/scheduler.ts';
+import { type PubSubStatus, type Standing, STARTING, type StatusReason } from '../live/status.ts';
+import type { Trace } from '../live/trace.ts';
 
 /** A page that has known of a change for 5 s without showing it is not live. Timers may be a little late. */
 const BEHIND_MS = 4750;

@@ -1,4 +1,4 @@
-import { propsOf } from './next-internals.ts';
+import { propsOf } from '../document/next-internals.ts';
 
 /** An input, a text area, a select or an editable element. */
 export type Control = HTMLInputElement &
