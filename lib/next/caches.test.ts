@@ -11,7 +11,9 @@ let expired, scope, endings;
 beforeEach(async () => {
   await sql(`drop table if exists t, u cascade; create table t (id int primary key); create table u (id int primary key);
     create view v as select * from u`);
-  [expired, scope, endings] = [[], undefined, []];
+  expired = [];
+  scope = undefined;
+  endings = [];
   setRenderHook({
     markDynamic() {},
     beforeServing() {},

@@ -1,56 +1,50 @@
+// Keeps Next.js's caches (`'use cache'`, `unstable_cache` and static pages) in step with the watched tables.
+//
+// A live page that renders again after a write is no fresher than the cached values that it is served. The writer may be
+// another service or `psql`, so nobody calls `revalidateTag`. Each server therefore reads the changes from the log, and
+// expires the tags of its own caches. Servers need not know of each other, and each pays one read of the log for that.
+//
+// This file decides when tags are expired. There are three occasions:
+//
+//   before a live page or record loads    `enter`, `catchUp`   so that its data is no older than its ticket says
+//   soon after the log has grown          `note`               for cached data that no live page reads
+//   before Next.js serves a tagged entry  `#beforeServing`     since an idle server does not poll the log
+//
+// stale-tags.ts decides which tags are expired, and running-renders.ts deals with the renders that a change overlaps.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Dependency } from '../backend/dependencies/dependencies.ts';
-import { readChanges } from '../backend/dependencies/read-changes.ts';
 import type { Instance } from '../backend/instance.ts';
-import type { Entry } from '../backend/log/entry.ts';
-import { type Change, DEFINITIONS, EVERY_TABLE } from '../backend/triggers/change.ts';
 import { hasFailed } from '../shared/protocol/failed-assumptions.ts';
 import { CacheTags } from './cache-tags.ts';
 import { isShared, renderHook } from './render-hook.ts';
+import { RunningRenders } from './running-renders.ts';
+import { StaleTags, type Views } from './stale-tags.ts';
 
-/** How often at most tags are expired while no live page renders. */
-const BACKGROUND_MS = 250;
-/** How long renders wait for the first after a change, which is filling the caches for them. */
-const FILL_MS = 1000;
-/** How long ago the log may have been read when a static page, or any other entry, is served. */
-const MAX_AGE_MS = { page: 25, data: 1000 };
-/** Past this, an entry is served as it is, since the database may be down. */
-const REFRESH_MS = 1000;
+/** While no live page renders, changes gather for this long before their tags are expired. */
+const BACKGROUND_DELAY_MS = 250;
+/** Before a static page, or any other entry, is served, the log's head is read again if our copy is older than this. */
+const MAX_HEAD_AGE_MS = { page: 25, data: 1000 };
+/** An entry waits this long for that check. Then it is served as it is, since the database may be down. */
+const CHECK_TIMEOUT_MS = 1000;
+/** Next.js compares times in whole milliseconds, so an entry must not be stored in the millisecond of an expiry. */
+const CLOCK_GAP_MS = 2;
 
-/**
- * A relay looks back through only so many changes, and the log keeps them only so long. It calls an older ticket stale,
- * so a cached live page is made again well before that, whoever those changes concerned.
- */
-const TICKET_SPAN = { changes: 1000, bytes: 1024 * 1024, ms: 120_000 };
-
-/** A render that is under way, and the tags that have been expired since it began. */
-interface Render {
-  position: number;
-  expired: Set<string>;
-}
-
-/** Keeps Next.js's caches in step with the watched tables. Every server does so for itself, from the log. */
 export class Caches {
   readonly tags: CacheTags;
-  /** Whether the app has tagged anything. */
+  /** Whether the app has tagged any entry. Until it has, nothing cached can be stale, so renders are not held back. */
   used = false;
-  /** Each name that `cacheTags` was given, with what it reads if it is a view. */
-  readonly views = new Map<string, () => Dependency[]>();
-  #closed = false;
-  /** Tags have been expired for every change up to here, and for this version of the database's definitions. */
-  #position?: number;
-  #definitions?: string;
-  #expiring: Promise<unknown> = Promise.resolve();
-  #expiries = 0;
-  /** Up to where the log had been read when each tag last expired. */
-  #expiredAt = new Map<string, number>();
-  /** The changes since cached tickets were last expired, and when the first was logged. */
-  #passed = { changes: 0, bytes: 0, since: Infinity };
-  #timer?: NodeJS.Timeout;
+  readonly views: Views = new Map();
+
+  readonly #staleTags: StaleTags;
+  readonly #renders = new RunningRenders();
+  /** The newest position that the poller has reported, and when it did. */
   #head = { position: 0, learnedAt: -Infinity };
-  #renders = new Map<object, Render>();
-  /** For each page, its first render since tags were last expired. */
-  #fills = new Map<string, Promise<unknown>>();
+  /** The end of the queue of catch-ups. They run one at a time, since each starts where the one before it stopped. */
+  #lastCatchUp: Promise<unknown> = Promise.resolve();
+  /** Counts the times that tags were expired, so that `#beforeServing` can tell whether any were while it waited. */
+  #expiryCount = 0;
+  /** Set from when a background catch-up is scheduled until it has finished. */
+  #backgroundTimer?: NodeJS.Timeout;
+  #closed = false;
 
   constructor(
     private readonly instance: Pick<
@@ -59,55 +53,62 @@ export class Caches {
     >,
   ) {
     this.tags = new CacheTags(instance.name);
+    this.#staleTags = new StaleTags(instance, this.tags, this.views);
   }
 
-  /** Notes how far the log has come, for cached data that no live page is reading. */
+  /** Takes the log's head from the poller, and schedules a catch-up for cached data that no live page is reading. */
   note(position: number): void {
     this.#head = { position, learnedAt: performance.now() };
-    if (this.#closed || this.#timer || position === this.#position || !this.#isNeeded) return;
-    const expire = () =>
+    if (this.#closed || this.#backgroundTimer) return;
+    if (position === this.#staleTags.position || !this.#isNeeded) return;
+    const catchUpInBackground = () =>
       this.catchUp(this.#head.position)
         .catch(this.#report)
-        .finally(() => (this.#timer = undefined));
-    this.#timer = setTimeout(expire, BACKGROUND_MS).unref();
+        .finally(() => {
+          this.#backgroundTimer = undefined;
+        });
+    this.#backgroundTimer = setTimeout(catchUpInBackground, BACKGROUND_DELAY_MS).unref();
   }
 
   async close(): Promise<void> {
-    clearTimeout(this.#timer);
+    clearTimeout(this.#backgroundTimer);
     this.#closed = true;
-    await this.#expiring;
+    await this.#lastCatchUp;
   }
 
-  /** Resolves once no cached entry that is tagged can predate a change up to `head`. */
+  /** Expires every tagged entry that a change up to `head` has made stale. */
   async catchUp(head: number): Promise<void> {
     if (!this.#isNeeded) return;
-    renderHook()!.beforeServing(this.tags.everything, this.#refresh);
-    const done = this.#expiring.then(() => this.#expireUpTo(head));
-    this.#expiring = done.catch(() => {});
+    renderHook()!.beforeServing(this.tags.everything, this.#beforeServing);
+    const done = this.#lastCatchUp.then(() => this.#expireUpTo(head));
+    this.#lastCatchUp = done.catch(() => {});
     await done;
   }
 
   /**
-   * Readies the caches for a live page's render. Gives the position that its data is sure to have reached: a
-   * render that began before a change may yet store what it read, or share it, as if it were fresh.
+   * Readies the caches for a live page's render, and returns the position for its ticket: the one that all its data,
+   * cached or not, is sure to have reached. That is earlier than `head` if tags could not be expired, or if an older
+   * render may still store what it read before a change. If the page depends on that change, it renders once more.
    */
   async enter(page: string, head: number): Promise<number> {
     const scope = renderHook()?.scope();
     await this.catchUp(head);
-    const reached = this.#position ?? head;
+    const expiredUpTo = this.#staleTags.position ?? head;
+    // A request may hold several live components, and is registered by the first.
     if (scope && this.#isNeeded && !this.#renders.has(scope.key) && !isShared(scope)) {
-      const ended = this.#track(scope.key, { position: head, expired: new Set() });
-      const fill = this.used && this.#fills.get(page);
+      const ended = this.#renders.add(scope.key, head, async (expiredMeanwhile) => {
+        if (this.used) await this.#expire(expiredMeanwhile);
+      });
+      const fill = this.used ? this.#renders.fillOf(page) : undefined;
       if (fill) await fill;
-      else this.#fills.set(page, Promise.race([ended, sleep(FILL_MS, undefined, { ref: false })]));
-      if (hasFailed('caches')) await this.#expireLater(head);
+      else this.#renders.startFill(page, ended);
+      if (hasFailed('caches')) await this.#expireAfterResponse(head);
     }
-    const overlapping = this.used
-      ? [...this.#renders.values()].filter(({ expired }) => expired.size > 0)
-      : [];
-    return Math.min(head, this.used ? reached : head, ...overlapping.map(({ position }) => position));
+    if (!this.used) return head;
+    return Math.min(head, expiredUpTo, ...this.#renders.overlappedPositions());
   }
 
+  /** There is nothing to keep in step if no table is watched, or if this process does not run Next.js. */
   get #isNeeded(): boolean {
     return this.instance.tables.wanted.length > 0 && renderHook() !== undefined;
   }
@@ -115,110 +116,56 @@ export class Caches {
   #report = (error: unknown) =>
     this.instance.diagnostics.report('Cache tags could not be expired; trying again', error);
 
-  /** An idle server reads no log, so it looks when it is about to serve something of ours from a cache. */
-  #refresh = async (isPage: boolean, tags: string[]): Promise<boolean> => {
+  /** Runs before Next.js serves an entry that we tagged. Returns true if tags were expired, so it must be looked up again. */
+  #beforeServing = async (isPage: boolean, entryTags: string[]): Promise<boolean> => {
     if (this.#closed) return false;
-    const { start, tables, poller } = this.instance;
-    const before = this.#expiries;
-    const look = async () => {
-      if (
-        !poller.isPolling &&
-        performance.now() - this.#head.learnedAt > MAX_AGE_MS[isPage ? 'page' : 'data']
-      ) {
-        start();
-        await tables.ready();
-        await poller.sequence();
-      }
-      if (isPage || this.#renders.size === 0) await this.catchUp(this.#head.position);
-      // Next.js dates an entry by when it is stored, and so takes one that a change overtook for fresh.
-      const prefix = this.tags.at('');
-      const isOvertaken = (at: string) =>
-        tags.some((tag) => (this.#expiredAt.get(tag) ?? 0) > Number(at.slice(prefix.length)));
-      await this.#expire(tags.filter((tag) => tag.startsWith(prefix) && isOvertaken(tag)));
-    };
-    await Promise.race([look().catch(this.#report), sleep(REFRESH_MS, undefined, { ref: false })]);
-    return this.#expiries !== before;
+    const countBefore = this.#expiryCount;
+    const checked = this.#checkEntry(isPage, entryTags).catch(this.#report);
+    await Promise.race([checked, sleep(CHECK_TIMEOUT_MS, undefined, { ref: false })]);
+    return this.#expiryCount !== countBefore;
   };
 
-  /** When a render ends, the tags that were expired meanwhile are expired again, for whatever it stored. */
-  #track(request: object, render: Render): Promise<void> {
-    this.#renders.set(request, render);
-    return new Promise((resolve) =>
-      renderHook()!.afterResponse(async () => {
-        try {
-          if (this.used) await this.#expire([...render.expired]);
-        } finally {
-          this.#renders.delete(request);
-          resolve();
-        }
-      }),
-    );
-  }
-
-  async #expiredUpTo(head: number): Promise<string[]> {
-    const from = this.#position;
-    // Entries on disk outlast a process, and Next.js's memory of what has expired does not.
-    if (from === undefined) return [this.tags.everything];
-    const entries = await readChanges(this.instance.store, [EVERY_TABLE], from, head);
-    const aged = this.#hasAged(entries) ? [this.tags.ticket] : [];
-    const changes = entries.map(({ channel, body }) => [channel, JSON.parse(body) as Change] as const);
-    // Another process may have logged a migration before this one knew of it, and cached what it read by the old definitions.
-    if (this.#definitions !== this.instance.tables.definitions.version)
-      changes.push([DEFINITIONS, { o: 'UNSEEN' }]);
-    return [...aged, ...new Set(changes.flatMap(([channel, change]) => this.#expiredBy(channel, change)))];
-  }
-
-  #hasAged(entries: Entry[]): boolean {
-    const passed = this.#passed;
-    for (const { body, position } of entries) {
-      passed.changes++;
-      passed.bytes += body.length;
-      // Positions are microseconds.
-      passed.since = Math.min(passed.since, position / 1000);
+  async #checkEntry(isPage: boolean, entryTags: string[]): Promise<void> {
+    const { start, tables, poller } = this.instance;
+    const headAge = performance.now() - this.#head.learnedAt;
+    if (!poller.isPolling && headAge > MAX_HEAD_AGE_MS[isPage ? 'page' : 'data']) {
+      start();
+      await tables.ready();
+      // The poller passes the head that this finds to `note`.
+      await poller.sequence();
     }
-    const hasAged =
-      passed.changes > TICKET_SPAN.changes ||
-      passed.bytes > TICKET_SPAN.bytes ||
-      Date.now() - passed.since > TICKET_SPAN.ms;
-    if (hasAged) this.#passed = { changes: 0, bytes: 0, since: Infinity };
-    return hasAged;
-  }
-
-  /** `cacheTags` may name a view, whose writes come under the names of its tables. */
-  #expiredBy(channel: string, change: Change): string[] {
-    const views = [...this.views].filter(([, reads]) =>
-      reads().some((each) => [channel, EVERY_TABLE].includes(each.channel)),
-    );
-    return [
-      ...this.tags.expiredBy(channel.slice('table:'.length), change),
-      ...views.flatMap(([view]) => this.tags.expiredBy(view, { o: 'UNSEEN' })),
-    ];
+    // A live page that is rendering has caught up in `enter`, as far as its ticket needs.
+    if (isPage || this.#renders.isEmpty) await this.catchUp(this.#head.position);
+    await this.#expire(this.#staleTags.ofOvertakenPage(entryTags));
   }
 
   async #expireUpTo(head: number): Promise<void> {
     const { version } = this.instance.tables.definitions;
-    const tags = await this.#expiredUpTo(head);
-    for (const tag of tags) this.#expiredAt.set(tag, head);
-    for (const { expired } of this.#renders.values()) for (const tag of tags) expired.add(tag);
-    if (await this.#expire(tags))
-      [this.#position, this.#definitions] = [Math.max(head, this.#position ?? 0), version];
+    const tags = await this.#staleTags.upTo(head);
+    this.#staleTags.noteExpiry(tags, head);
+    this.#renders.noteExpiry(tags);
+    const isExpired = await this.#expire(tags);
+    if (isExpired) this.#staleTags.moveTo(Math.max(head, this.#staleTags.position ?? 0), version);
   }
 
-  /** With public API alone, this render may be served old entries. Its ticket is then stale, and the next is right. */
-  async #expireLater(head: number): Promise<void> {
+  /**
+   * The fallback for a Next.js whose caches we cannot reach. Its public API expires tags only after the response, so
+   * this render may be served old entries. Its ticket is then stale, and the render that follows is right.
+   */
+  async #expireAfterResponse(head: number): Promise<void> {
     const { version } = this.instance.tables.definitions;
-    renderHook()!.expireAfterResponse(await this.#expiredUpTo(head));
-    renderHook()!.afterResponse(async () => void ([this.#position, this.#definitions] = [head, version]));
+    renderHook()!.expireAfterResponse(await this.#staleTags.upTo(head));
+    renderHook()!.afterResponse(async () => this.#staleTags.moveTo(head, version));
   }
 
+  /** Returns false if Next.js's caches could not be reached. */
   async #expire(tags: string[]): Promise<boolean> {
     if (tags.length === 0) return true;
-    this.#fills.clear();
-    // Next.js compares whole milliseconds, so an entry must not share one with its expiry.
-    if (this.used) await sleep(2);
-    const isDone = await renderHook()!.expireTags(tags);
-    if (this.used) await sleep(2);
-    this.#expiries++;
-    return isDone;
+    this.#renders.forgetFills();
+    if (this.used) await sleep(CLOCK_GAP_MS);
+    const isExpired = await renderHook()!.expireTags(tags);
+    if (this.used) await sleep(CLOCK_GAP_MS);
+    this.#expiryCount++;
+    return isExpired;
   }
 }

@@ -1,9 +1,13 @@
+// Checks, for `tidings doctor`, that the app's copy of Next.js still has the internals that we rely on.
+//
+// The doctor has no running server or browser to try them in, so it searches Next.js's files for their names. That
+// finds an internal that was renamed or removed, but not one that kept its name and changed its meaning.
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { type Assumption, describeFailure } from '../shared/protocol/assumptions.ts';
 
-/** For each assumption, files of `next/dist` and the texts that they hold while it is true. */
+/** For each assumption, some files of `next/dist`, and the strings that each file contains while the assumption holds. */
 export const EVIDENCE: Record<Assumption, Record<string, string[]>> = {
   stores: {
     'server/app-render/work-async-storage.external.js': ['workAsyncStorage'],
@@ -28,7 +32,7 @@ export const EVIDENCE: Record<Assumption, Record<string, string[]>> = {
   fibers: { 'compiled/react-dom/cjs/react-dom-client.production.js': ['__reactFiber$', '__reactProps$'] },
 };
 
-/** Checks the app's own copy of Next.js for `doctor`, which cannot see a running server or a browser. */
+/** Returns a finding for each assumption that fails in the app at `root`, or one that says all is well. */
 export async function checkNextInternals(root: string): Promise<{ text: string; fix?: string }[]> {
   let dist: string;
   try {
@@ -37,12 +41,12 @@ export async function checkNextInternals(root: string): Promise<{ text: string; 
     // A relay on its own has no Next.js.
     return [];
   }
-  const holds = ([file, texts]: [string, string[]]) =>
+  const containsAll = (file: string, texts: string[]) =>
     existsSync(join(dist, file)) &&
     texts.every((text) => readFileSync(join(dist, file), 'utf8').includes(text));
-  const failed = (Object.keys(EVIDENCE) as Assumption[]).filter(
-    (name) => !Object.entries(EVIDENCE[name]).every(holds),
-  );
+  const holds = (name: Assumption) =>
+    Object.entries(EVIDENCE[name]).every(([file, texts]) => containsAll(file, texts));
+  const failed = (Object.keys(EVIDENCE) as Assumption[]).filter((name) => !holds(name));
   if (failed.length === 0) return [{ text: "Next.js's internals are as Tidings expects." }];
   return failed.map((name) => ({
     text: describeFailure(name),

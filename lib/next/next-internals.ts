@@ -1,4 +1,17 @@
-// All that the server side knows of Next.js's internals. Only a bundle that Next.js builds for the server may import this.
+// All that the server side knows of Next.js's internals. It implements `RenderHook`.
+//
+// Next.js's public API cannot do four things that live pages need:
+//
+//   - say which request or cached function is running      `scope` reads its AsyncLocalStorage stores
+//   - say which cached values a request was served         `watchCache` and `watchSharedCalls` wrap the look-ups
+//   - let us check a static page before it is served       `watchCache` again
+//   - expire a tag during a render, or outside a request   `expireTags` calls the caches directly
+//
+// Any release may change these internals. So the types below make nearly everything optional, and where a piece is
+// missing we warn once and fall back, as lib/shared/protocol/assumptions.ts describes.
+//
+// This file loads Next.js and React. Import it only from a bundle that Next.js builds for the server, or lazily in a
+// process that is already running Next.js.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import * as nextCache from 'next/cache.js';
 import * as workStores from 'next/dist/server/app-render/work-async-storage.external.js';
@@ -6,85 +19,95 @@ import * as unitStores from 'next/dist/server/app-render/work-unit-async-storage
 import { after } from 'next/server.js';
 import * as React from 'react';
 import { noteFailure } from '../shared/protocol/failed-assumptions.ts';
+import { processWide } from '../shared/support/process-wide.ts';
 import type { RenderHook, RenderScope } from './render-hook.ts';
 
-interface Entry {
+interface CacheEntry {
   tags?: string[];
+  /** A static page has its tags in one of these headers. */
   value?: { headers?: Record<string, unknown> };
 }
 
 /** The incremental cache, which holds static pages and `unstable_cache`, or a handler of `'use cache'`. */
 interface Cache {
-  get(key: string, context?: { tags?: string[] }): Promise<Entry | null | undefined>;
+  get(key: string, context?: { tags?: string[] }): Promise<CacheEntry | null | undefined>;
+  /** Only the incremental cache has this. */
   revalidateTag?(tags: string[]): Promise<void>;
+  /** Only a handler has this. */
   updateTags?(tags: string[]): Promise<void>;
 }
 
+type PendingCall = Promise<{ entry?: { pendingCompletion?: Promise<CacheEntry> } }>;
+
+/** Next.js's state for one request. */
 interface WorkStore {
   route?: string;
   requestStartTime?: number;
   incrementalCache?: Cache;
-  /** The `'use cache'` calls under way, among them those that wait for another request's. */
-  pendingCacheInvocations?: Map<string, Promise<{ entry?: { pendingCompletion?: Promise<Entry> } }>>;
+  /** The request's `'use cache'` calls that are under way, including those that wait for another request's call. */
+  pendingCacheInvocations?: Map<string, PendingCall>;
+}
+
+/** Next.js's state for the innermost piece of work: the request itself, a prerender or a cached function. */
+interface UnitStore {
+  type?: string;
+  phase?: string;
+  tags?: string[] | null;
 }
 
 type Storage<Store> = { getStore(): Store | undefined } | undefined;
 
+/** A request counts as ended after this long, even if Next.js has not said so. */
 const MAX_RENDER_MS = 60_000;
-/** How long after a render's end Next.js may still be storing what it cached. */
-const STORE_MS = 1000;
+/** How long after a render's end Next.js may still be storing what the render cached. */
+const STORING_MS = 1000;
 
 const HANDLERS = Symbol.for('@next/cache-handlers-set');
-const STATE = Symbol.for('tidings.nextState');
-const newState = () => ({
+const nextGlobals = globalThis as { __incrementalCache?: Cache; [HANDLERS]?: Set<Cache> };
+
+// e2e/library/server-internals.slow.spec.ts finds this module in a build by the name of this slot.
+const { watched, servedTags, checksByTag, unstableCacheTags } = processWide('tidings.nextState', () => ({
+  /** The caches and requests whose methods have been wrapped, so that none is wrapped twice. */
   watched: new WeakSet<object>(),
-  /** By request, the tags of what it has been served. */
-  served: new WeakMap<object, Set<string>>(),
-  refreshers: new Map<string, Parameters<RenderHook['beforeServing']>[1]>(),
-  unstableTags: new AsyncLocalStorage<string[]>(),
-});
-const shared = globalThis as {
-  __incrementalCache?: Cache;
-  [HANDLERS]?: Set<Cache>;
-  [STATE]?: ReturnType<typeof newState>;
-};
-const { watched, served, refreshers, unstableTags } = (shared[STATE] ??= newState());
+  /** For each request, the tags of the cached values that it has been served. */
+  servedTags: new WeakMap<object, Set<string>>(),
+  /** What `beforeServing` was given. */
+  checksByTag: new Map<string, Parameters<RenderHook['beforeServing']>[1]>(),
+  /** In development, the tags of the `unstable_cache` function that is running. */
+  unstableCacheTags: new AsyncLocalStorage<string[]>(),
+}));
 
 const workStore = () => (workStores.workAsyncStorage as unknown as Storage<WorkStore>)?.getStore();
-const unitStore = () =>
-  (
-    unitStores.workUnitAsyncStorage as unknown as Storage<{
-      type?: string;
-      phase?: string;
-      tags?: string[] | null;
-    }>
-  )?.getStore();
-const incrementalCache = () => workStore()?.incrementalCache ?? shared.__incrementalCache;
+const unitStore = () => (unitStores.workUnitAsyncStorage as unknown as Storage<UnitStore>)?.getStore();
+const incrementalCache = () => workStore()?.incrementalCache ?? nextGlobals.__incrementalCache;
 
-/** React's own identity of a render. Outside one, each call gives a new object. */
-const ownRender = React.cache(() => ({}));
-const isRendering = () => ownRender() === ownRender();
+/** Returns the same object throughout one render, by React's public API. Outside a render, each call returns a new one. */
+const renderIdentity = React.cache(() => ({}));
+const isRendering = () => renderIdentity() === renderIdentity();
 
 function noteServed(request: object | undefined, tags: string[] = []): void {
   if (!request) return;
-  if (!served.has(request)) served.set(request, new Set());
-  for (const tag of tags) served.get(request)!.add(tag);
+  if (!servedTags.has(request)) servedTags.set(request, new Set());
+  for (const tag of tags) servedTags.get(request)!.add(tag);
 }
 
-/** Next.js tells a request nothing of the tags of what it is served, and asks nobody before it serves a static page. */
+/** Wraps a cache's `get`, to run the checks of `beforeServing` and to note which tags the request is served. */
 function watchCache(cache: Cache | undefined): void {
   if (typeof cache?.get !== 'function' || watched.has(cache)) return;
   watched.add(cache);
   const { get } = cache;
   cache.get = async function (key, context) {
     const request = workStore();
-    if (context?.tags && process.env.NODE_ENV === 'development') unstableTags.enterWith(context.tags);
+    // After a miss, `unstable_cache` runs its function in this async context, where `lacksTag` finds the tags.
+    if (context?.tags && process.env.NODE_ENV === 'development') unstableCacheTags.enterWith(context.tags);
     let entry = await get.call(this, key, context);
-    const ofPage = entry?.value?.headers?.['x-next-cache-tags'] as string | undefined;
-    const tags = context?.tags ?? entry?.tags ?? ofPage?.split(',');
-    for (const [tag, refresh] of refreshers)
-      if (entry && tags?.includes(tag) && (await refresh(ofPage !== undefined, tags)))
-        entry = await get.call(this, key, context);
+    const pageTags = entry?.value?.headers?.['x-next-cache-tags'] as string | undefined;
+    const tags = context?.tags ?? entry?.tags ?? pageTags?.split(',');
+    for (const [tag, check] of checksByTag) {
+      if (!entry || !tags?.includes(tag)) continue;
+      const mayHaveExpired = await check(pageTags !== undefined, tags);
+      if (mayHaveExpired) entry = await get.call(this, key, context);
+    }
     noteServed(request, context?.tags ?? entry?.tags);
     return entry;
   };
@@ -92,49 +115,65 @@ function watchCache(cache: Cache | undefined): void {
 
 function watchCaches(): void {
   const incremental = incrementalCache();
-  // Each request has an instance of its own.
-  watchCache(incremental && (Object.getPrototypeOf(incremental) as Cache));
-  shared[HANDLERS]?.forEach(watchCache);
+  // Each request has an incremental cache of its own, so it is their prototype that is wrapped.
+  if (incremental) watchCache(Object.getPrototypeOf(incremental) as Cache);
+  nextGlobals[HANDLERS]?.forEach(watchCache);
 }
 
-/** A call that waits for another request's fill of the same entry never reaches a handler. */
-function watchJoins(request: WorkStore): void {
+/**
+ * When two requests call the same `'use cache'` function at once, the second waits for the result of the first. It never
+ * asks a handler, so `watchCache` would miss its tags. They are taken from the request's pending calls instead.
+ */
+function watchSharedCalls(request: WorkStore): void {
   if (watched.has(request)) return;
   watched.add(request);
-  const calls = (request.pendingCacheInvocations ??= new Map()) as NonNullable<
-    WorkStore['pendingCacheInvocations']
-  >;
-  const note = (call: ReturnType<typeof calls.get>) =>
-    void call
-      ?.then(async ({ entry }) => noteServed(request, (await entry?.pendingCompletion)?.tags))
+  const calls = (request.pendingCacheInvocations ??= new Map<string, PendingCall>());
+  const noteWhenDone = (call: PendingCall | undefined) => {
+    call
+      ?.then(async ({ entry }) => {
+        const completed = await entry?.pendingCompletion;
+        noteServed(request, completed?.tags);
+      })
       .catch(() => {});
-  calls.forEach(note);
-  calls.set = (key, call) => (note(call), Map.prototype.set.call(calls, key, call));
+  };
+  calls.forEach(noteWhenDone);
+  calls.set = (key, call) => {
+    noteWhenDone(call);
+    return Map.prototype.set.call(calls, key, call);
+  };
 }
 
-const KINDS: Record<string, RenderScope['kind']> = {
-  cache: 'function',
-  'private-cache': 'private',
-  'unstable-cache': 'unstable',
-};
+function kindOf({ type, phase }: UnitStore): RenderScope['kind'] {
+  switch (type) {
+    case 'request':
+      return phase === 'render' ? 'render' : 'action';
+    case 'cache':
+      return 'function';
+    case 'private-cache':
+      return 'private';
+    case 'unstable-cache':
+      return 'unstable';
+    default:
+      // Next.js has several types of prerender.
+      return 'static';
+  }
+}
 
 function scope(): RenderScope | undefined {
-  const [request, unit] = [workStore(), unitStore()];
+  const request = workStore();
+  const unit = unitStore();
   if (!request || typeof unit?.type !== 'string') {
     if (!isRendering()) return undefined;
+    // React is rendering and yet the stores say nothing, so Next.js has changed them.
     noteFailure('stores');
-    return { key: ownRender(), request: ownRender(), kind: 'render', tags: () => undefined };
+    return { key: renderIdentity(), request: renderIdentity(), kind: 'render', tags: () => undefined };
   }
   watchCaches();
-  const kind =
-    unit.type === 'request'
-      ? unit.phase === 'render'
-        ? 'render'
-        : 'action'
-      : (KINDS[unit.type] ?? 'static');
+  const kind = kindOf(unit);
+  // For these two kinds, Next.js itself gathers the tags of the cached values that they use.
   if (kind === 'function' || kind === 'static')
     return { key: unit, request, route: request.route, kind, tags: () => unit.tags ?? [] };
-  watchJoins(request);
+  watchSharedCalls(request);
   const began = request.requestStartTime && request.requestStartTime - performance.timeOrigin;
   return {
     key: kind === 'unstable' ? unit : request,
@@ -142,14 +181,15 @@ function scope(): RenderScope | undefined {
     kind,
     route: request.route,
     began,
-    tags: () => [...(served.get(request) ?? [])],
+    tags: () => [...(servedTags.get(request) ?? [])],
   };
 }
 
+/** The public `revalidateTag` throws during a render and outside a request, so this calls what it would call in the end. */
 async function expireTags(tags: string[]): Promise<boolean> {
   watchCaches();
-  const [incremental, handlers] = [incrementalCache(), [...(shared[HANDLERS] ?? [])]];
-  // `revalidateTag` throws during a render and outside a request, so this goes to what it would call in the end.
+  const incremental = incrementalCache();
+  const handlers = [...(nextGlobals[HANDLERS] ?? [])];
   if (incremental?.revalidateTag && handlers.every(({ updateTags }) => updateTags)) {
     await Promise.all([
       incremental.revalidateTag(tags),
@@ -157,38 +197,51 @@ async function expireTags(tags: string[]): Promise<boolean> {
     ]);
     return true;
   }
-  // Before its first request, Next.js has no caches yet.
+  // Next.js has no caches before its first request. Only during a render does their absence mean that it has changed.
   if (isRendering()) noteFailure('caches');
   return false;
 }
 
+/**
+ * Runs `work` at the first of three signs that the request is over. Next.js's `after` is the usual one, but early
+ * releases of Next.js 16 do not call it for an aborted request. React's cache signal covers that case, and a timer
+ * covers the releases of React that have no such signal.
+ */
+function afterResponse(work: () => Promise<void>): void {
+  let done: Promise<void> | undefined;
+  const runOnce = () => {
+    clearTimeout(timeout);
+    return (done ??= work());
+  };
+  const runFromTimer = () => {
+    runOnce().catch(() => {});
+  };
+  const timeout = setTimeout(runFromTimer, MAX_RENDER_MS).unref();
+  React.cacheSignal?.()?.addEventListener('abort', () => setTimeout(runFromTimer, STORING_MS).unref());
+  after(runOnce);
+}
+
 export const nextHook: RenderHook = {
-  // Unlike connection(), these are allowed inside "use cache" and outside a request, where they do nothing.
+  // Unlike `connection()`, these two calls are allowed inside `'use cache'` and outside a request, where they do nothing.
   async markDynamic() {
     nextCache.unstable_noStore();
-    // This one is for Cache Components, and early releases of Next.js 16 lack it.
+    // `io` is for Cache Components, and early releases of Next.js 16 lack it.
     await nextCache.io?.();
   },
   scope,
-  // An entry hands its life and its tags on to whatever is cached around it.
+  // An entry passes its lifetime and its tags on to whatever is being cached around it, so an empty entry sets both.
   limitCache: (revalidate, tags) =>
     nextCache.unstable_cache(async () => {}, ['tidings'], { revalidate, tags })(),
   tagCache(tag) {
     nextCache.cacheTag(tag);
     noteServed(workStore(), [tag]);
   },
-  lacksTag: (tag) => unstableTags.getStore()?.includes(tag) === false,
-  afterResponse(work) {
-    let done: Promise<void> | undefined;
-    const once = () => (clearTimeout(limit), (done ??= work()));
-    const unawaited = () => void once().catch(() => {});
-    // Early releases of Next.js 16 do not call `after` for an aborted request, and older ones of React have no signal.
-    const limit = setTimeout(unawaited, MAX_RENDER_MS).unref();
-    React.cacheSignal?.()?.addEventListener('abort', () => setTimeout(unawaited, STORE_MS).unref());
-    after(once);
-  },
+  lacksTag: (tag) => unstableCacheTags.getStore()?.includes(tag) === false,
+  afterResponse,
   expireTags,
   expireAfterResponse: (tags) =>
     after(() => tags.forEach((tag) => nextCache.revalidateTag(tag, { expire: 0 }))),
-  beforeServing: (tag, refresh) => void refreshers.set(tag, refresh),
+  beforeServing(tag, check) {
+    checksByTag.set(tag, check);
+  },
 };

@@ -1,59 +1,77 @@
-/** What Next.js is making when our code is called. */
+// What the library needs of Next.js while a page renders, as an interface that imports nothing of Next.js.
+//
+// The same instance also runs in scripts, tests and a relay on its own, where Next.js's modules may not load. So only
+// the entry point for Server Components imports the implementation, next-internals.ts, and registers it here.
+// Everywhere else `renderHook()` is undefined.
+import { processWide } from '../shared/support/process-wide.ts';
+
+/** What Next.js is making when our code is called: the answer to a request, or an entry for one of its caches. */
 export interface RenderScope {
-  /** The same object throughout one request, or one thing that is being cached for everyone. */
+  /** The same object throughout one request, or throughout the making of one entry that is cached for all viewers. */
   key: object;
-  /** The `key` of the request, also inside what it is caching. */
+  /** The `key` of the request, also while the request is making such an entry. */
   request: object;
   /**
-   * `render` and `action` are the two phases of a request, and a route handler is all action. `private` is
-   * `'use cache: private'`, `function` any other `'use cache'`, `static` a prerendered page, and `unstable` is `unstable_cache`.
+   * - `render`: a request, while its components render.
+   * - `action`: a request in any other phase, such as a Server Action or a route handler.
+   * - `private`: a `'use cache: private'` function.
+   * - `function`: any other `'use cache'` function.
+   * - `static`: a page that is being prerendered.
+   * - `unstable`: an `unstable_cache` function.
    */
   kind: 'render' | 'action' | 'private' | 'function' | 'static' | 'unstable';
   /** Such as `/teams/[id]`. */
   route?: string;
-  /** When the request began, as `performance.now()` counts. */
+  /** When the request began, on the clock of `performance.now()`. */
   began?: number;
-  /** The tags of the cached values that it has been served so far. Undefined where that cannot be told. */
+  /** The tags of the cached values that this scope has been served so far. Undefined if Next.js's stores cannot be read. */
   tags(): string[] | undefined;
 }
 
-/** What Tidings needs of Next.js while it renders. */
 export interface RenderHook {
   /** Keeps Next.js from freezing the page at build time, with a ticket that would expire. */
   markDynamic(): Promise<void>;
   /** Undefined outside any request. */
   scope(): RenderScope | undefined;
-  /** Has whatever is being cached made again after this long, or when one of these tags expires. */
+  /** Makes the entry that is being cached expire after this long, or with any of these tags. */
   limitCache(seconds: number, tags: string[]): Promise<void>;
   /** Tags the `'use cache'` function that is running. */
   tagCache(tag: string): void;
-  /** Whether the `unstable_cache` function that is running is known to lack this tag. */
+  /** Whether the `unstable_cache` function that is running is known to lack this tag. Only development can tell. */
   lacksTag(tag: string): boolean;
   /** Calls `work` once, when the response has ended or its request was aborted. */
   afterResponse(work: () => Promise<void>): void;
-  /** Expires tags at once, also in the middle of a render. False if that could not be done. */
+  /** Expires tags at once, even in the middle of a render. Returns false if Next.js's caches could not be reached. */
   expireTags(tags: string[]): Promise<boolean>;
-  /** What public API allows in its place, in a request. */
+  /** The fallback for `expireTags`. It uses only public API, which works only in a request, and after its response. */
   expireAfterResponse(tags: string[]): void;
-  /** `refresh` is awaited before Next.js serves an entry with this tag, and says whether any tag has just expired. */
-  beforeServing(tag: string, refresh: (isPage: boolean, tags: string[]) => Promise<boolean>): void;
+  /**
+   * Has Next.js await `check` before it serves an entry with this tag. `check` is told whether the entry is a static
+   * page, and all the entry's tags. If it returns true, tags have just expired, and the entry is looked up again.
+   */
+  beforeServing(tag: string, check: (isPage: boolean, tags: string[]) => Promise<boolean>): void;
 }
 
-// On the global object, since the instance may belong to a bundle other than the one that knows Next.js.
-const HOOK = Symbol.for('tidings.renderHook');
-const shared = globalThis as { [HOOK]?: RenderHook };
+// The instance may have been made by a bundle other than the one that registers the hook.
+const registered = processWide<{ hook?: RenderHook }>('renderHook', () => ({}));
 
-export const setRenderHook = (hook: RenderHook) => void (shared[HOOK] = hook);
+export function setRenderHook(hook: RenderHook): void {
+  registered.hook = hook;
+}
 
-export const renderHook = () => shared[HOOK];
+export const renderHook = () => registered.hook;
 
 /** Whether what is being made will be stored, and served to other viewers. */
 export const isShared = (scope?: RenderScope) =>
   ['function', 'static', 'unstable'].includes(scope?.kind ?? '');
 
-/** False where Next.js has no cookies to read: outside a request, and in what it caches for everyone. */
+/**
+ * Whether the app may be asked for the viewer's session. Next.js has no cookies to read outside a request, or while it
+ * makes an entry for all viewers. Without Next.js, nothing is known to stand in the way.
+ */
 export function hasViewer(): boolean {
   const next = renderHook();
-  const scope = next?.scope();
-  return !next || (scope !== undefined && !isShared(scope));
+  if (!next) return true;
+  const scope = next.scope();
+  return scope !== undefined && !isShared(scope);
 }
