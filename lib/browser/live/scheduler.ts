@@ -1,171 +1,194 @@
-/** How often one ticket may stay stale or refused after a render, before the page stops asking. */
+/**
+ * Decides when to load data again. A load is a render for a page, and a refetch for a query.
+ *
+ * Changes can come much faster than loads finish. Cancelling a load for each change would show nothing while the
+ * changes last, and a load for each change would flood the server. So one load runs at a time, and all that is asked
+ * for meanwhile is merged into one more load. `Pacing` sets the rest between the two.
+ *
+ * A load has one of three causes:
+ * - The app asks for it, with `request`.
+ * - A ticket is stale, as `note` tells. A ticket is the server's signed note of what a load read, and the relay (the
+ *   server that pushes changes) says when that has changed. A load brings a new ticket.
+ * - The relay's sweep, a periodic load in case the data depends on something that the relay cannot see.
+ */
+import { type Outcome, Pacing } from './pacing.ts';
+
+/** A cache may answer every load with the same stale ticket. After this many such loads, the holder is given up on. */
 const MAX_ATTEMPTS = 5;
-/** From the end of one render to the start of the next. */
-const GAP_MS = 100;
-const MAX_DELAY_MS = 5000;
-/** A change that comes this long after the last render follows a calm, and is shown at once. */
-const CALM_MS = 300;
-/** After this many renders with no calm between them, a page goes on at a steady pace. */
-const BURST = 10;
-const STEADY_GAP_MS = 500;
-/** After this many of those in a row that changed nothing, the gap doubles, up to a bound. */
-const SAME = 3;
-const MAX_SAME_GAP_MS = 3000;
 
-/** Whatever follows a ticket: a channel with its hooks, or a live page. */
-export type Follower = object;
+/** Whatever holds a ticket: a live page, or a channel with its hooks. Only its identity matters here. */
+export type Holder = object;
 
-/** `same`: it is on screen, and changed nothing. One that is `overtaken` is just made again. */
-export type Outcome = 'shown' | 'same' | 'failed' | 'overtaken';
-
-export interface RendersHost {
-  /** Resolves when it is the page's turn, to the function that ends the turn. Rejects if it never will be. */
+export interface SchedulerHost {
+  /** Resolves when a load may start, to the function that ends that turn. Rejects if the connection has been closed. */
   turn(): Promise<() => void>;
-  render(endTurn: () => void, interrupted: AbortSignal): Promise<Outcome>;
-  /** `failing`, `behindSince` or `gaveUpOn` may have changed. */
+  /** `interrupted` aborts a load that only the sweep wanted, once there is a real change to load. */
+  load(endTurn: () => void, interrupted: AbortSignal): Promise<Outcome>;
+  /** `isFailing`, `behindSince` or `gaveUpOn` may have changed. */
   changed(): void;
 }
 
-const backOff = (tries: number) => (tries > 0 ? Math.min(GAP_MS * 2 ** tries, MAX_DELAY_MS) : 0);
+/**
+ * ```text
+ *  idle ──a load is wanted──▶ resting ──the rest is over──▶ queued ──its turn──▶ loading or sweeping ──▶ idle
+ * ```
+ */
+type Phase =
+  | { name: 'idle' | 'queued' | 'loading' }
+  | { name: 'resting'; timer: ReturnType<typeof setTimeout> }
+  | { name: 'sweeping'; interrupt: AbortController };
 
-/** Renders the page again on the server. The first need after a calm is met at once; then one is under way and one owed. */
-export class Renders {
-  /** The requests and the stale followers, and since when each has waited. */
-  #asked = new Map<object, number>();
-  #stale = new Map<Follower, number>();
-  #attempts = new WeakMap<Follower, number>();
-  /** The sweep wants a render, although nothing is known to have changed. */
-  #swept = false;
-  /** Aborts the render under way, if only the sweep wanted it. */
-  #sweeping?: AbortController;
-  #streak = { renders: 0, same: 0, failures: 0 };
-  #running = false;
-  #endedAt = -Infinity;
-  #jitter = 1;
-  #timer?: ReturnType<typeof setTimeout>;
+export class Scheduler {
+  #phase: Phase = { name: 'idle' };
+  #pacing = new Pacing();
+  /** The app's requests, and the holders of stale tickets, each with the time since which it has waited. */
+  #requests = new Map<object, number>();
+  #stale = new Map<Holder, number>();
+  /** How many loads each holder has had since its ticket was last live. */
+  #attempts = new WeakMap<Holder, number>();
+  #isSweepDue = false;
 
-  constructor(private readonly host: RendersHost) {}
+  constructor(private readonly host: SchedulerHost) {}
 
-  /** A render is needed, and the last try did not get one. */
-  get failing(): boolean {
-    return this.#streak.failures > 0;
+  /** The last load failed, and another will be tried. */
+  get isFailing(): boolean {
+    return this.#pacing.isFailing;
   }
 
-  /** When the page learned of the oldest change that it does not show yet. Infinity if there is none. */
+  /** When the oldest change that is not yet shown was heard of. Infinity if there is none. */
   get behindSince(): number {
-    return Math.min(...this.#asked.values(), ...this.#stale.values());
+    return Math.min(...this.#requests.values(), ...this.#stale.values());
   }
 
-  /** Asks for one render that starts after this call. Gives the function that takes the request back. */
+  /** Asks for one load that starts after this call. Gives the function that takes the request back. */
   request(): () => void {
     const request = {};
-    this.#asked.set(request, performance.now());
-    this.#want();
+    this.#requests.set(request, performance.now());
+    this.#loadSoon();
     this.host.changed();
-    return () => void this.#asked.delete(request);
+    return () => {
+      this.#requests.delete(request);
+    };
   }
 
+  /** Asks for a load although no change is known. Until that load is done, the data does not count as behind. */
   sweep(): void {
-    this.#swept = true;
+    this.#isSweepDue = true;
     this.#schedule();
   }
 
-  /** `stale`: it needs a new ticket. `trying`: it has one. `settled`: that is live, or has been left. */
-  note(follower: Follower, state: 'stale' | 'trying' | 'settled'): void {
-    if (state === 'settled') this.#attempts.delete(follower);
-    if (state !== 'stale') return void this.#stale.delete(follower);
-    if (!this.#stale.has(follower)) this.#stale.set(follower, performance.now());
-    this.#want();
+  /**
+   * Tells how a holder stands. `stale`: it needs a new ticket. `trying`: it has a new ticket, which the relay has yet
+   * to accept. `settled`: the relay has accepted its ticket, or the holder has gone.
+   */
+  note(holder: Holder, state: 'stale' | 'trying' | 'settled'): void {
+    if (state === 'settled') this.#attempts.delete(holder);
+    if (state !== 'stale') {
+      this.#stale.delete(holder);
+      return;
+    }
+    if (!this.#stale.has(holder)) this.#stale.set(holder, performance.now());
+    this.#loadSoon();
   }
 
-  gaveUpOn(follower: Follower): boolean {
-    return this.#stale.has(follower) && this.#attemptsOf(follower) >= MAX_ATTEMPTS;
+  gaveUpOn(holder: Holder): boolean {
+    return this.#stale.has(holder) && this.#attemptsOf(holder) >= MAX_ATTEMPTS;
   }
 
-  /** Something has changed, such as the connection, so whatever was given up on or put off gets a try now. */
+  /** Ends any back-off, and gives one more try to each holder that was given up on. For when the network is back, say. */
   retry(): void {
-    for (const follower of this.#stale.keys())
-      if (this.gaveUpOn(follower)) this.#attempts.set(follower, MAX_ATTEMPTS - 1);
-    this.#endedAt = -Infinity;
+    for (const holder of this.#stale.keys())
+      if (this.gaveUpOn(holder)) this.#attempts.set(holder, MAX_ATTEMPTS - 1);
+    this.#pacing.endRest();
     this.#schedule();
   }
 
-  #attemptsOf = (follower: Follower) => this.#attempts.get(follower) ?? 0;
-
-  #wanted(): Follower[] {
-    return [...this.#stale.keys()].filter((follower) => !this.gaveUpOn(follower));
+  #attemptsOf(holder: Holder): number {
+    return this.#attempts.get(holder) ?? 0;
   }
 
+  #countAttempt(holders: Holder[], step: 1 | -1): void {
+    for (const holder of holders) this.#attempts.set(holder, Math.max(0, this.#attemptsOf(holder) + step));
+  }
+
+  #waitingHolders(): Holder[] {
+    return [...this.#stale.keys()].filter((holder) => !this.gaveUpOn(holder));
+  }
+
+  /** Whether a load is needed for any cause but the sweep. */
   #isNeeded(): boolean {
-    return this.#asked.size > 0 || this.#wanted().length > 0 || this.failing;
+    return this.#requests.size > 0 || this.#waitingHolders().length > 0 || this.isFailing;
   }
 
-  #want(): void {
-    this.#sweeping?.abort();
+  #isWanted(): boolean {
+    return this.#isNeeded() || this.#isSweepDue;
+  }
+
+  #loadSoon(): void {
+    if (this.#phase.name === 'sweeping') this.#phase.interrupt.abort();
     this.#schedule();
   }
 
-  #gap(): number {
-    const { renders, same, failures } = this.#streak;
-    if (failures > 0 || this.#asked.size > 0) return GAP_MS + backOff(failures) * this.#jitter;
-    if (this.behindSince - this.#endedAt > CALM_MS) return 0;
-    const pace =
-      same >= SAME
-        ? Math.min(STEADY_GAP_MS * 2 ** (same - SAME), MAX_SAME_GAP_MS)
-        : renders >= BURST
-          ? STEADY_GAP_MS
-          : GAP_MS;
-    return Math.max(pace, GAP_MS + backOff(Math.min(...this.#wanted().map(this.#attemptsOf))) * this.#jitter);
+  #earliestStart(): number {
+    if (this.isFailing || this.#requests.size > 0) return this.#pacing.earliestRetry;
+    const fewestAttempts = Math.min(...this.#waitingHolders().map((holder) => this.#attemptsOf(holder)));
+    return this.#pacing.earliestFor(this.behindSince, fewestAttempts);
   }
 
   #schedule(): void {
-    clearTimeout(this.#timer);
-    if (this.#running || !(this.#isNeeded() || this.#swept)) return;
-    this.#timer = setTimeout(
-      () => void this.#run(),
-      Math.max(0, this.#endedAt + this.#gap() - performance.now()),
-    );
+    if (this.#phase.name === 'resting') {
+      clearTimeout(this.#phase.timer);
+      this.#phase = { name: 'idle' };
+    }
+    // A load that is under way calls this again when it ends.
+    if (this.#phase.name !== 'idle' || !this.#isWanted()) return;
+    const restMs = Math.max(0, this.#earliestStart() - performance.now());
+    this.#phase = { name: 'resting', timer: setTimeout(() => this.#run(), restMs) };
   }
 
   async #run(): Promise<void> {
-    const isWanted = () => this.#isNeeded() || this.#swept;
-    this.#running = true;
+    this.#phase = { name: 'queued' };
     try {
-      const endTurn = isWanted() ? await this.host.turn() : undefined;
-      if (endTurn && isWanted()) await this.#render(endTurn);
-      else endTurn?.();
+      await this.#loadInTurn();
     } catch {
-      // The provider has gone, and with it the connection.
-      this.#asked.clear();
+      // The connection has been closed, so nothing is left on screen to load for.
+      this.#requests.clear();
       this.#stale.clear();
-      [this.#swept, this.#streak.failures] = [false, 0];
+      this.#isSweepDue = false;
+      this.#pacing.forgetFailures();
     }
-    this.#running = false;
+    this.#phase = { name: 'idle' };
     this.host.changed();
     this.#schedule();
   }
 
-  async #render(endTurn: () => void): Promise<void> {
-    const [asked, wanted, isSweep] = [[...this.#asked.keys()], this.#wanted(), !this.#isNeeded()];
-    const count = (by: number) =>
-      wanted.forEach((each) => this.#attempts.set(each, Math.max(0, this.#attemptsOf(each) + by)));
-    const { renders, same } =
-      this.behindSince - this.#endedAt > CALM_MS ? { renders: 0, same: 0 } : this.#streak;
+  /** A navigation may bring a new ticket during the rest or the wait for a turn, and then no load is left to make. */
+  async #loadInTurn(): Promise<void> {
+    if (!this.#isWanted()) return;
+    const endTurn = await this.host.turn();
+    if (this.#isWanted()) await this.#load(endTurn);
+    else endTurn();
+  }
+
+  async #load(endTurn: () => void): Promise<void> {
+    const requests = [...this.#requests.keys()];
+    const holders = this.#waitingHolders();
+    const isSweep = !this.#isNeeded();
+    const startsStreak = this.#pacing.followsIdleTime(this.behindSince);
     const interrupt = new AbortController();
-    [this.#swept, this.#sweeping] = [false, isSweep ? interrupt : undefined];
-    // Counted beforehand, since a new ticket may settle before the render resolves.
-    count(1);
-    const outcome = await this.host.render(endTurn, interrupt.signal);
-    this.#sweeping = undefined;
-    if (outcome === 'failed' || outcome === 'overtaken') count(-1);
-    else for (const request of asked) this.#asked.delete(request);
-    if (isSweep && outcome !== 'failed') return;
-    this.#streak = {
-      renders: renders + 1,
-      same: outcome === 'same' ? same + 1 : 0,
-      failures: outcome === 'failed' ? this.#streak.failures + 1 : 0,
-    };
-    this.#endedAt = performance.now();
-    this.#jitter = 0.5 + Math.random();
+    this.#isSweepDue = false;
+    this.#phase = isSweep ? { name: 'sweeping', interrupt } : { name: 'loading' };
+
+    // The attempt is counted first. The new ticket may be accepted, which resets the count, before the load resolves.
+    this.#countAttempt(holders, 1);
+    const outcome = await this.host.load(endTurn, interrupt.signal);
+    if (outcome === 'failed' || outcome === 'overtaken') {
+      // No ticket came, so this load says nothing of whether a new ticket helps.
+      this.#countAttempt(holders, -1);
+    } else {
+      for (const request of requests) this.#requests.delete(request);
+    }
+    // A sweep must not delay the real change that may follow it.
+    if (!isSweep || outcome === 'failed') this.#pacing.noteLoad(outcome, startsStreak);
   }
 }

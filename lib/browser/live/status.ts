@@ -2,8 +2,13 @@ import type { Refusal } from '../../shared/protocol/protocol.ts';
 import type { Status } from '../connection/client.ts';
 
 /**
- * How a follower's ticket stands. `awaited`: it has none yet. `behind`: it was stale before the page had caught up.
- * With either, the page is not yet live.
+ * How a ticket stands.
+ * - `awaited`: the data is on screen, and its first ticket has not come. The page is not yet live.
+ * - `joining`: the relay has not yet answered.
+ * - `live`: the relay has accepted it.
+ * - `stale`: its data has changed since. The page stays live while it loads again, for up to 5 s.
+ * - `behind`: its data had changed before the page was caught up, so the page is not yet live.
+ * - A refusal: the relay will not follow it.
  */
 export type Standing = 'awaited' | 'joining' | 'live' | 'stale' | 'behind' | Refusal;
 
@@ -28,3 +33,38 @@ export interface PubSubStatus {
 }
 
 export const STARTING: PubSubStatus = { status: 'connecting', tabId: null };
+
+/** A page that has known of a change for 5 s without showing it is not live. This allows for timers that are late. */
+export const BEHIND_MS = 4750;
+
+/** What keeps one live source from being live. */
+export interface Troubles {
+  /** Why the page needs a full load, while that waits for the viewer's input to be saved or gone. */
+  waitingFor?: 'deploy' | 'leave';
+  /** The standing of a ticket that no further load will mend. */
+  lost?: Standing;
+  isFailing: boolean;
+  /** When the oldest change that is not yet shown was heard of, as `performance.now()` counts. */
+  behindSince: number;
+  /** Some ticket is `awaited`, `behind` or refused. */
+  isCatchingUp: boolean;
+}
+
+/** The gravest reason comes first. */
+function reasonOf(connection: Status, all: Troubles[], now: number): StatusReason | undefined {
+  if (all.some(({ waitingFor }) => waitingFor)) return 'unsaved';
+  if (connection === 'offline') return 'unreachable';
+  if (all.some(({ lost }) => lost)) return 'refused';
+  if (all.some(({ isFailing }) => isFailing)) return 'failing';
+  if (all.some(({ behindSince }) => behindSince + BEHIND_MS <= now)) return 'behind';
+  return undefined;
+}
+
+/** A tab's status, from that of its connection and the troubles of all its sources. */
+export function statusOf(connection: Status, all: Troubles[], now: number): Omit<PubSubStatus, 'tabId'> {
+  const reason = reasonOf(connection, all, now);
+  if (reason === 'behind') return { status: 'connecting', reason };
+  if (all.some(({ waitingFor }) => waitingFor === 'deploy')) return { status: 'offline', outdated: true, reason };
+  if (reason) return { status: 'offline', reason };
+  return { status: all.some(({ isCatchingUp }) => isCatchingUp) ? 'connecting' : connection };
+}

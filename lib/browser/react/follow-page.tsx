@@ -4,46 +4,49 @@ import { useContext, useEffect, useState } from 'react';
 import type { Progress } from '../../shared/protocol/progress.ts';
 import { load } from '../connection/load.ts';
 import { cameInBackground, notePageState, pageState } from '../renders/page-state.ts';
-import { alone, TabContext, useAnyTab } from './context.ts';
+import { RendererContext, useAnyRenderer, withoutProvider } from './context.ts';
 import { router, RouterBridge } from './router-bridge.tsx';
 
-/** How long the connection outlasts a page with no provider, since the next may be live too. */
+/** How long the connection outlasts a page with no provider, since the next page may be live too. */
 const LINGER_MS = 1000;
 
-/** Back shows a render again, perhaps at an address that `history.replaceState` gave it. */
-const seen = new WeakSet<object>();
+/** The renders that have been mounted. Back mounts one again, perhaps at an address that it was not rendered for. */
+const mountedBefore = new WeakSet<object>();
 
-/** Next.js sends this file to every page whose code imports the instance, so the rest is loaded only by one that is live. */
-async function loadTab(route?: string): Promise<void> {
+/** Next.js sends this file to every page whose code imports the instance. So the rest is loaded only by a page that is live. */
+async function loadRenderer(route?: string): Promise<void> {
   const { dataset } = document.documentElement;
   dataset.pubsub ??= 'connecting';
-  const { createTab } = await load(
-    () => import('../renders/create-tab.ts'),
-    () => (dataset.pubsub = 'offline'),
+  const { createRenderer } = await load(
+    () => import('../renders/renderer.ts'),
+    () => {
+      dataset.pubsub = 'offline';
+    },
   );
-  alone.tab ??= createTab({ route }, router);
+  withoutProvider.renderer ??= createRenderer({ route }, router);
   notePageState();
 }
 
-/** What `livePage` renders beside its page. */
-export function FollowPage({
-  progress,
-  id,
-  route,
-}: {
+interface FollowPageProps {
   progress: Promise<Progress>;
   id?: string;
   route?: string;
-}) {
-  const isAlone = !useContext(TabContext);
-  const tab = useAnyTab();
+}
+
+/** What `livePage` renders beside its page. It shows nothing, and follows the tickets that `progress` brings. */
+export function FollowPage({ progress, id, route }: FollowPageProps) {
+  const hasProvider = useContext(RendererContext) !== null;
+  const renderer = useAnyRenderer();
   const [component] = useState({});
   const isBackground = cameInBackground(progress);
   useEffect(() => {
-    if (!isBackground && !seen.has(progress)) pageState.renderedAt = location.pathname;
-    seen.add(progress);
+    if (!isBackground && !mountedBefore.has(progress)) pageState.renderedAt = location.pathname;
+    mountedBefore.add(progress);
   }, [progress, isBackground]);
-  useEffect(() => (tab ? tab.open(isAlone ? LINGER_MS : 0) : void loadTab(route)), [tab, isAlone, route]);
-  useEffect(() => tab?.followPage(component, progress, id), [tab, component, progress, id]);
-  return isAlone && <RouterBridge />;
+  useEffect(() => {
+    if (renderer) return renderer.open(hasProvider ? 0 : LINGER_MS);
+    void loadRenderer(route);
+  }, [renderer, hasProvider, route]);
+  useEffect(() => renderer?.followPage(component, progress, id), [renderer, component, progress, id]);
+  return !hasProvider && <RouterBridge />;
 }

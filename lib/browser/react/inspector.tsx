@@ -2,7 +2,7 @@
 
 import { type CSSProperties, useLayoutEffect, useState } from 'react';
 import { inspect, type Inspection } from '../records/inspect.ts';
-import { useAnyTab } from './context.ts';
+import { useAnyRenderer } from './context.ts';
 import { usePubSubStatus } from './use-pub-sub-status.ts';
 
 const styles = {
@@ -64,7 +64,7 @@ function Table({ label, headings, rows }: { label: string; headings: string[]; r
  * @example {process.env.NODE_ENV === 'development' && <PubSubInspector />}
  */
 export function PubSubInspector() {
-  const tab = useAnyTab();
+  const tab = useAnyRenderer()?.tab;
   const { status, reason } = usePubSubStatus();
   const [{ channels, dependencies, events, renders }, show] = useState<Inspection>({
     channels: [],

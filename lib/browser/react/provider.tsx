@@ -5,8 +5,8 @@ import { type ReactNode, useContext, useEffect, useLayoutEffect, useState } from
 import type { LiveChannel } from '../../shared/resources/live.ts';
 import type { Flash, Handler } from '../../shared/resources/message.ts';
 import type { AnyResource } from '../../shared/resources/resource.ts';
-import { createTab } from '../renders/create-tab.ts';
-import { TabContext } from './context.ts';
+import { createRenderer } from '../renders/renderer.ts';
+import { RendererContext } from './context.ts';
 import { checkLive, isRecord } from './shapes.ts';
 import { useRecords } from './use-records.ts';
 import { usePubSub } from './use-pub-sub.ts';
@@ -62,17 +62,17 @@ export function PubSubProvider({
 }: PubSubProviderProps) {
   const appClient = useContext(QueryClientContext);
   const [firstClient] = useState(() => appClient ?? new QueryClient());
-  const [tab] = useState(() => createTab({ url, path, route }, router, shareConnection));
-  useLayoutEffect(() => tab.configure({ resources, onMessage, onFlash, onRender }));
-  useEffect(() => tab.open(), [tab]);
+  const [renderer] = useState(() => createRenderer({ url, path, route }, router, shareConnection));
+  useLayoutEffect(() => renderer.configure({ resources, onMessage, onFlash, onRender }));
+  useEffect(() => renderer.open(), [renderer]);
 
   return (
     <QueryClientProvider client={appClient ?? firstClient}>
-      <TabContext value={tab}>
+      <RendererContext value={renderer}>
         {[subscribe].flat().map((live, index) => live && <Follow key={index} live={live} />)}
         <RouterBridge />
         {children}
-      </TabContext>
+      </RendererContext>
     </QueryClientProvider>
   );
 }

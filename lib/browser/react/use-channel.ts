@@ -4,6 +4,7 @@ import { type QueryClient, type QueryKey, useQueryClient } from '@tanstack/react
 import { useEffect, useState } from 'react';
 import type { LiveChannel } from '../../shared/resources/live.ts';
 import type { Handler, Handlers } from '../../shared/resources/message.ts';
+import { Scheduler } from '../live/scheduler.ts';
 import type { Bookmark } from '../records/hook.ts';
 import { useRecords } from './use-records.ts';
 import { checkLive } from './shapes.ts';
@@ -21,31 +22,27 @@ export interface ChannelOptions<Data = unknown> {
 
 const listOf = (keys: QueryKeys = []) => (keys.every(Array.isArray) ? keys : [keys]) as QueryKey[];
 
-/** Refetches after events, one round at a time, so that a steady stream of them cannot starve the queries. */
+/** Gives the function that has these queries fetched again. A scheduler paces that, so that a stream of events cannot starve them. */
 function invalidator(
   queryClient: QueryClient,
   keys: { readonly current: QueryKeys | undefined },
 ): () => void {
-  let due = false;
-  let running = false;
   const refetch = async (queryKey: QueryKey) => {
     // A first fetch that is under way may predate the event, and invalidating alone would let it stand.
     await queryClient.cancelQueries({ queryKey });
     await queryClient.invalidateQueries({ queryKey });
   };
-  async function run() {
-    running = true;
-    // The rest of the frame's events come first.
-    await Promise.resolve();
-    while (due) {
-      due = false;
+  const scheduler = new Scheduler({
+    // These queries have no tickets, so they take no turn from the relay and have no part in the status.
+    turn: async () => () => {},
+    changed() {},
+    async load() {
       await Promise.all(listOf(keys.current).map(refetch));
-    }
-    running = false;
-  }
+      return 'shown';
+    },
+  });
   return () => {
-    due = true;
-    if (!running) void run();
+    if (keys.current) scheduler.request();
   };
 }
 

@@ -64,5 +64,5 @@ export function useEdits(all: TabRecords, concerns: (edit: Edit) => boolean): re
 /** Renders the page again when `needed` turns true, once for each ticket, so that a cached page cannot loop. */
 export function useRefreshWhen(all: TabRecords, needed: boolean, ticket: Ticket | undefined): void {
   const signed = ticket?.ticket;
-  useEffect(() => (needed ? all.tab.renders.request() : undefined), [all, needed, signed]);
+  useEffect(() => (needed ? all.renderer.source.scheduler.request() : undefined), [all, needed, signed]);
 }

@@ -2,6 +2,6 @@
 
 import { useQueryClient } from '@tanstack/react-query';
 import { type TabRecords, recordsOf } from '../records/tab-records.ts';
-import { useTab } from './context.ts';
+import { useRenderer } from './context.ts';
 
-export const useRecords = (caller: string): TabRecords => recordsOf(useTab(caller), useQueryClient());
+export const useRecords = (caller: string): TabRecords => recordsOf(useRenderer(caller), useQueryClient());

@@ -1,3 +1,10 @@
+/**
+ * One channel in a tab, with the hooks that follow it.
+ *
+ * Hooks mount at different times and with different tickets, so the relay may send one event several times: once live,
+ * and again in the replay for an older ticket. The channel remembers which positions it has handled, and runs handlers
+ * for each event once. The exception is a hook with a bookmark, which gets every event after its own ticket.
+ */
 import type { Detail } from '../connection/subscription.ts';
 import type { Flash, Message } from '../../shared/resources/message.ts';
 import type { Stale } from '../../shared/protocol/protocol.ts';
@@ -9,31 +16,33 @@ import { idOf, rendered } from './record-id.ts';
 import { type MountedTicket, MountedTickets } from './mounted-tickets.ts';
 import type { Hook } from './hook.ts';
 import { stateOf } from './merge.ts';
-import type { Tab } from '../renders/tab.ts';
+import type { Renderer } from '../renders/renderer.ts';
 
 /** Past this many records that no props hold, a channel starts over from a new render. */
 const SPARE_RECORDS = 5000;
 
-/** One channel in a tab: the hooks that follow it, and each of its events handled once. */
 export class FollowedChannel {
   readonly editor: ChannelEditor;
   readonly tickets: MountedTickets;
   readonly hooks = new Map<Hook, MountedTicket>();
+  /** The number of records at which the channel asks for a render, to be rid of those that no props hold. */
   #capacity = SPARE_RECORDS;
+  /** A record that a hook shows has been deleted, or has left the channel. */
   #sawEnding = false;
-  #sweeping = false;
+  #isDropQueued = false;
 
   constructor(
-    private readonly tab: Tab,
+    private readonly renderer: Renderer,
     store: RecordStore,
     readonly name: string,
-    /** One of its tickets has been mounted, decided, found stale or dropped. */
+    /** One of its tickets has been mounted, accepted, refused, found stale or dropped. */
     private readonly changed: () => void,
   ) {
     this.editor = new ChannelEditor(store, name);
-    this.tickets = new MountedTickets(tab.client, {
+    this.tickets = new MountedTickets(renderer.tab, {
       message: (via, message, detail) => this.receive(message, detail, via),
-      decided: (mounted, position) => this.#decided(mounted, position),
+      joined: (mounted, position) => this.#joined(mounted, position),
+      refused: (mounted) => this.#refused(mounted),
       stale: (mounted, stale) => this.#stale(mounted, stale),
       presence: (presence) => this.editor.set({ presence }),
     });
@@ -55,35 +64,34 @@ export class FollowedChannel {
     }
     for (const row of rows) editor.update(idOf(ticket, row), rendered(ticket, row));
     this.#capacity = editor.state.records.size + SPARE_RECORDS;
-    this.#sweepSoon();
+    this.#dropUnheldSoon();
 
     return () => {
       this.hooks.delete(hook);
       mounted.holders--;
-      this.#sweepSoon();
+      this.#dropUnheldSoon();
     };
   }
 
   /** `via` is absent for the tab's own channel, which needs no ticket. */
   receive(message: Message, detail: Detail, via?: MountedTicket): void {
-    const { editor, name: channel, tab } = this;
+    const { editor, name: channel, renderer } = this;
     const { position } = message;
     const repeat = includes(editor.state.handled, position);
     editor.set({ handled: extend(editor.state.handled, Math.min(via?.since ?? 0, position - 1), position) });
     if (detail.kind === 'flash') {
       const { level, text } = message.data as Flash;
       if (repeat) return;
-      tab.page.flash(level, text);
-      return tab.trace?.({ channel, message, steps: ['onFlash'] });
+      renderer.page.flash(level, text);
+      return renderer.tab.trace?.({ channel, message, steps: ['onFlash'] });
     }
 
     const hooks: Hook[] = [];
-    for (const [hook, { state, since }] of this.hooks) {
+    for (const [hook, { followed, since }] of this.hooks) {
       const { bookmark } = hook;
       // A bookmark that is still catching up would get this ahead of its replay.
-      const isDue = bookmark
-        ? position > bookmark.cursor && (via?.bookmark === bookmark || (state === 'live' && position > since))
-        : !repeat;
+      const isInOrder = via?.bookmark === bookmark || (followed.state === 'live' && position > since);
+      const isDue = bookmark ? position > bookmark.cursor && isInOrder : !repeat;
       if (isDue) hooks.push(hook);
       if (isDue && bookmark) bookmark.cursor = position;
     }
@@ -91,7 +99,7 @@ export class FollowedChannel {
     this.#dispatch(message, detail, hooks, repeat);
     if (editor.state.records.size > this.#capacity) {
       this.#capacity *= 2;
-      tab.page.refresh();
+      renderer.page.refresh();
     }
   }
 
@@ -103,52 +111,56 @@ export class FollowedChannel {
   #dispatch(message: Message, detail: Detail, hooks: Hook[], repeat = false): void {
     if (detail.kind === 'deleted' || detail.kind === 'left') this.#sawEnding ||= hooks.some(({ id }) => id);
     const update = this.editor.update.bind(this.editor);
-    const steps = dispatch(this.tab, { message, detail, hooks, repeat, update });
-    this.tab.trace?.({ channel: this.name, message, steps });
+    const steps = dispatch(this.renderer, { message, detail, hooks, repeat, update });
+    this.renderer.tab.trace?.({ channel: this.name, message, steps });
   }
 
-  /** A deletion that nobody broadcast is handled like one that was, with the record as the page last knew it. */
-  #stale(mounted: MountedTicket, stale: Stale): void {
-    const { name: channel, hooks } = this;
-    this.tab.trace?.({ channel, stale });
+  #stale(mounted: MountedTicket, { deleted, position }: Stale): void {
     if (mounted.bookmark) mounted.bookmark.interrupted = true;
-    const [{ id, ticket } = {}] = [...hooks].find(([hook, its]) => its === mounted && hook.id) ?? [];
-    const history = stale.deleted && id ? this.editor.state.records.get(id) : undefined;
-    const { record: data, gone = true } = history ? stateOf(history) : {};
-    if (!gone) {
-      const { resource = '' } = ticket!;
-      const message = { channel, event: 'deleted', resource, data, position: stale.position };
-      this.#dispatch(message, { kind: 'deleted', key: id!.slice(resource.length + 1) }, [...hooks.keys()]);
-    }
+    if (deleted) this.#dispatchDeletion(mounted, position);
     this.changed();
   }
 
-  #decided({ since, state, bookmark }: MountedTicket, position?: number): void {
-    const { editor, name: channel, tab } = this;
-    if (position !== undefined) {
-      editor.set({ handled: extend(editor.state.handled, since, position) });
-      if (bookmark?.interrupted) bookmark.changed();
-      tab.trace?.({ channel, joined: position });
-    } else if (typeof state === 'object') {
-      if (!this.tickets.anyLive) editor.set({ presence: [] });
-      tab.trace?.({ channel, refusal: state });
+  /** A deletion that nobody broadcast is handled like one that was, with the record as the page last knew it. */
+  #dispatchDeletion(mounted: MountedTicket, position: number): void {
+    const hooks = [...this.hooks.keys()];
+    const hook = hooks.find((each) => this.hooks.get(each) === mounted && each.id);
+    if (!hook?.id) return;
+    const history = this.editor.state.records.get(hook.id);
+    const state = history && stateOf(history);
+    if (!state || state.gone) return;
+    const { resource = '' } = hook.ticket;
+    const message = { channel: this.name, event: 'deleted', resource, data: state.record, position };
+    this.#dispatch(message, { kind: 'deleted', key: hook.id.slice(resource.length + 1) }, hooks);
+  }
+
+  #joined({ since, bookmark }: MountedTicket, position: number): void {
+    this.editor.set({ handled: extend(this.editor.state.handled, since, position) });
+    if (bookmark?.interrupted) {
+      bookmark.changed();
+      bookmark.interrupted = false;
     }
-    if (bookmark) bookmark.interrupted = position === undefined;
-    this.#sweep();
+    this.#dropUnheld();
+  }
+
+  #refused({ bookmark }: MountedTicket): void {
+    if (!this.tickets.anyLive) this.editor.set({ presence: [] });
+    if (bookmark) bookmark.interrupted = true;
+    this.#dropUnheld();
   }
 
   /** Not at once: StrictMode and a new ticket both unmount an effect just before they mount it again. */
-  #sweepSoon(): void {
-    if (this.#sweeping) return;
-    this.#sweeping = true;
+  #dropUnheldSoon(): void {
+    if (this.#isDropQueued) return;
+    this.#isDropQueued = true;
     queueMicrotask(() => {
-      this.#sweeping = false;
-      this.#sweep();
+      this.#isDropQueued = false;
+      this.#dropUnheld();
     });
   }
 
-  #sweep(): void {
-    this.tickets.sweep();
+  #dropUnheld(): void {
+    this.tickets.dropUnheld();
     this.changed();
   }
 }

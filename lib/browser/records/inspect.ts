@@ -1,7 +1,7 @@
 import type { Explanation } from '../../shared/protocol/progress.ts';
 import type { FollowedChannel } from './followed-channel.ts';
 import { reach } from './handled.ts';
-import type { Tab } from '../renders/tab.ts';
+import type { Tab } from '../live/tab.ts';
 import { channelsIn } from './tab-records.ts';
 import type { Trace } from '../live/trace.ts';
 
@@ -13,7 +13,7 @@ export type Inspection = Record<'channels' | 'dependencies' | 'events' | 'render
 
 function describeChannel({ name, tickets, hooks, editor }: FollowedChannel): string[] {
   const all = [...tickets.all];
-  const states = all.map(({ state }) => (typeof state === 'string' ? state : `refused: ${state.reason}`));
+  const states = all.map(({ followed: { state } }) => (typeof state === 'string' ? state : `refused: ${state.reason}`));
   const { handled } = editor.state;
   const position = Math.max(
     0,
@@ -61,7 +61,7 @@ export function inspect(tab: Tab, show: (inspection: Inspection) => void): () =>
   const timer = setInterval(() => {
     const inspection = {
       channels: channelsIn(tab).map(describeChannel),
-      dependencies: [...tab.pages.values()].flatMap(({ about }) => (about ? describePage(about) : [])),
+      dependencies: [...tab.sources].flatMap(({ followers }) => [...followers]).flatMap(({ about }) => (about ? describePage(about) : [])),
       events: [...events],
       renders: [...renders],
     };

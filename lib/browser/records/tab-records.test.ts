@@ -7,7 +7,8 @@ import { startProxy } from '../../../test/tcp-proxy.ts';
 import { connectTo } from '../connection/connect-to.ts';
 import { ListView } from './list-view.ts';
 import { recordsOf } from './tab-records.ts';
-import { Tab } from '../renders/tab.ts';
+import { Tab } from '../live/tab.ts';
+import { Renderer } from '../renders/renderer.ts';
 
 // The rarer paths of a tab, without React. The common ones are tested in Chromium, under e2e/library.
 const database = useDatabase();
@@ -21,9 +22,8 @@ async function setUp(limits?) {
       url: proxy.url,
       socket: { reconnectionDelay: 20, reconnectionDelayMax: 50 },
     }),
-    {},
   );
-  const all = recordsOf(tab, queryClient);
+  const all = recordsOf(new Renderer(tab, {}), queryClient);
   const client = tab.client();
   onTestFinished(proxy.close);
   onTestFinished(client.close);
@@ -94,7 +94,7 @@ test('a page that nearly fills its socket can still take new tickets', async () 
   const render = () =>
     Promise.all(upTo(8).map((n) => pubsub.liveChannel(`c${n}`, { viewer: Math.random() })));
   const states = () =>
-    [...all.channels.values()].flatMap((followed) => [...followed.tickets.all].map(({ state }) => state));
+    [...all.channels.values()].flatMap(({ tickets }) => [...tickets.all].map(({ followed }) => followed.state));
   const unmounts = (await render()).map((live) => mount(live));
   await expect.poll(states).toEqual(upTo(8).map(() => 'live'));
   const next = await render();

@@ -1,3 +1,9 @@
+/**
+ * The channels that a tab's hooks follow, and the records on them. A page that is only a live page loads none of this.
+ *
+ * Beside keeping the channels, this joins them to the page: a channel whose ticket is stale or refused asks for a
+ * render, and until that render has come, optimistic edits stay on screen and the other channels' changes wait.
+ */
 import type { QueryClient } from '@tanstack/react-query';
 import type { Row } from '../../shared/resources/identity.ts';
 import type { Resource } from '../../shared/resources/resource.ts';
@@ -5,29 +11,34 @@ import type { Edit } from './edit.ts';
 import { FollowedChannel } from './followed-channel.ts';
 import type { Hook } from './hook.ts';
 import { RecordStore } from './record-store.ts';
-import type { Tab } from '../renders/tab.ts';
+import type { Tab } from '../live/tab.ts';
+import type { Renderer } from '../renders/renderer.ts';
 
 /** How long a visible page keeps the other channels' changes back, while one waits for a new ticket. */
 const PAUSE_MS = 2000;
 
-/** The channels that a tab's hooks follow, and the records on them. A page that is only a live page has none of this. */
 export class TabRecords {
   readonly store: RecordStore;
   readonly channels = new Map<string, FollowedChannel>();
+  readonly tab: Tab;
+  /** The channel `tab(id)`, which has no ticket and never closes. */
   #own?: FollowedChannel;
-  /** Those that are waiting for a render. */
+  /** The channels that are waiting for a render. */
   #behind = new Set<FollowedChannel>();
-  /** Those that were refused, and have not caught up since. */
+  /** The channels that were refused, and have not caught up since. */
   #refused = new Set<FollowedChannel>();
   #pause?: ReturnType<typeof setInterval>;
 
   constructor(
-    readonly tab: Tab,
+    readonly renderer: Renderer,
     queryClient: QueryClient,
   ) {
     this.store = new RecordStore(queryClient);
-    tab.onOwnMessage = (message, detail) =>
-      (this.#own ??= this.#channel(message.channel)).receive(message, detail);
+    this.tab = renderer.tab;
+    this.tab.onOwnMessage = (message, detail) => {
+      this.#own ??= this.#channel(message.channel);
+      this.#own.receive(message, detail);
+    };
   }
 
   follow(hook: Hook): () => void {
@@ -37,7 +48,7 @@ export class TabRecords {
   /** The topics that a record is on, if the provider lists its resource and its fields are enough to tell. */
   topicsOf = (name: string, record: Row, event: string): string[] => {
     try {
-      const resource = this.tab.app?.resources?.find(({ $definition }) => $definition.resource === name);
+      const resource = this.renderer.app?.resources?.find(({ $definition }) => $definition.resource === name);
       return (resource as Resource<Row> | undefined)?.topics(record, event) ?? [];
     } catch {
       return [];
@@ -59,7 +70,7 @@ export class TabRecords {
   #channel(name: string): FollowedChannel {
     const channel =
       this.channels.get(name) ??
-      new FollowedChannel(this.tab, this.store, name, () => this.#changed(channel));
+      new FollowedChannel(this.renderer, this.store, name, () => this.#changed(channel));
     this.channels.set(name, channel);
     return channel;
   }
@@ -67,13 +78,13 @@ export class TabRecords {
   #changed(channel: FollowedChannel): void {
     if (this.channels.get(channel.name) !== channel) return;
     const { standing } = channel.tickets;
-    this.tab.report(channel, standing);
+    if (standing === 'joining') this.renderer.noteNewTicket();
+    this.renderer.source.report(channel, standing);
     if (standing === 'live' || standing === 'joining') this.#behind.delete(channel);
     else this.#behind.add(channel);
     this.retire();
     if (typeof standing === 'object') this.#noteRefused(channel);
-    else if (standing !== 'joining' && this.#refused.delete(channel) && this.#refused.size === 0)
-      this.#resume();
+    else if (standing !== 'joining') this.#noteCaughtUp(channel);
     if (channel.tickets.all.size > 0 || channel === this.#own) return;
     this.channels.delete(channel.name);
     channel.close();
@@ -84,7 +95,15 @@ export class TabRecords {
     if (this.#refused.has(channel)) return;
     this.#refused.add(channel);
     this.store.pause(true);
-    this.#pause ??= setInterval(() => globalThis.document?.hidden || this.#resume(), PAUSE_MS);
+    this.#pause ??= setInterval(() => {
+      // A hidden tab does not render, and nobody sees it wait.
+      if (!globalThis.document?.hidden) this.#resume();
+    }, PAUSE_MS);
+  }
+
+  #noteCaughtUp(channel: FollowedChannel): void {
+    const wasRefused = this.#refused.delete(channel);
+    if (wasRefused && this.#refused.size === 0) this.#resume();
   }
 
   #resume(): void {
@@ -98,7 +117,8 @@ const known = new WeakMap<Tab, TabRecords>();
 
 export const channelsIn = (tab: Tab) => [...(known.get(tab)?.channels.values() ?? [])];
 
-export function recordsOf(tab: Tab, queryClient: QueryClient): TabRecords {
-  if (!known.has(tab)) known.set(tab, new TabRecords(tab, queryClient));
+export function recordsOf(renderer: Renderer, queryClient: QueryClient): TabRecords {
+  const { tab } = renderer;
+  if (!known.has(tab)) known.set(tab, new TabRecords(renderer, queryClient));
   return known.get(tab)!;
 }

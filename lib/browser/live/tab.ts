@@ -1,0 +1,155 @@
+/**
+ * What the live sources of one browser tab share: the connection to the relay, the turns, and the status.
+ *
+ * - The connection is open while something is mounted that needs it. Nothing opens before `open` is called from an
+ *   effect, so a `Tab` can be made during a server render.
+ * - One write can make thousands of pages stale. So a source loads only in a turn, which the relay hands out at a pace
+ *   that the server can bear.
+ * - The viewer sees one status for the whole tab, which is `live` only if every source is. It is also written to
+ *   `<html data-pubsub>`.
+ */
+import type { Message } from '../../shared/resources/message.ts';
+import { openClient, type PageClient } from '../connection/client.ts';
+import type { Connect } from '../connection/connection.ts';
+import type { Detail } from '../connection/subscription.ts';
+import { viewerRequests } from '../document/viewer-requests.ts';
+import type { LiveSource, Loader } from './live-source.ts';
+import { BEHIND_MS, STARTING, type Standing, statusOf } from './status.ts';
+import type { Trace } from './trace.ts';
+
+/** How long a source that has its turn still waits for a request that the viewer has begun meanwhile. */
+const WAIT_IN_TURN_MS = 1000;
+
+// An error that reaches React's root unmounts the provider, so the next page may mount under a second `Tab`.
+let openTabs = 0;
+
+async function untilVisible(): Promise<void> {
+  while (document.hidden)
+    await new Promise((changed) => document.addEventListener('visibilitychange', changed, { once: true }));
+}
+
+function warnOfLoss(lost?: Standing): void {
+  const cause = typeof lost === 'object' ? lost.detail : 'Its renders come from a cache.';
+  console.warn(`[tidings] The page cannot stay live. ${cause}`);
+}
+
+export class Tab {
+  status = STARTING;
+  readonly sources = new Set<LiveSource>();
+  /** Set while the inspector is mounted. */
+  trace?: (trace: Trace) => void;
+  /** Handles what the server sends to this tab alone, on the channel `tab(id)`. */
+  onOwnMessage?: (message: Message, detail: Detail) => void;
+  #client?: PageClient;
+  #tabId: string | null = null;
+  /** Present while the tab is open. Aborting it removes the tab's event listeners. */
+  #opened?: AbortController;
+  /** The calls of `open` that have not been ended. */
+  #users = 0;
+  #statusListeners = new Set<() => void>();
+  /** Fires when the oldest change that is not yet shown turns the status to `behind`. */
+  #behindTimer?: ReturnType<typeof setTimeout>;
+
+  constructor(private readonly connect: Connect) {}
+
+  /** Connects until the function that this gives is called, and for `lingerMs` more, since another user may come. */
+  open(lingerMs = 0): () => void {
+    this.#opened ??= this.#start();
+    this.#users++;
+    this.client();
+    this.updateStatus();
+    return () => {
+      this.#users--;
+      // Never at once: StrictMode and hot reload mount a component again straight away, and keep the connection.
+      setTimeout(() => this.#closeIfUnused(), lingerMs);
+    };
+  }
+
+  client(): PageClient {
+    return (this.#client ??= this.#connect());
+  }
+
+  onStatus = (listener: () => void): (() => void) => {
+    this.#statusListeners.add(listener);
+    return () => this.#statusListeners.delete(listener);
+  };
+
+  /**
+   * Resolves when a source may load, to the function that ends its turn. Rejects if the tab is closed meanwhile.
+   * A hidden tab loads nothing. Nor does a tab whose viewer has a writing request under way: that may be a sign-out,
+   * and a load that carries the old cookie could bring the login back.
+   */
+  async turn(blocker: Loader['blocker']): Promise<() => void> {
+    for (;;) {
+      await untilVisible();
+      await blocker();
+      await viewerRequests().quiet();
+      if (!this.#client) throw new Error('The tab is closed.');
+      const endTurn = await this.#client.turn();
+      await viewerRequests().quiet(WAIT_IN_TURN_MS);
+      if (!blocker()) return endTurn;
+      endTurn();
+    }
+  }
+
+  updateStatus(): void {
+    const now = performance.now();
+    const troubles = [...this.sources].map((source) => source.troubles());
+    const behindInMs = Math.min(...troubles.map(({ behindSince }) => behindSince)) + BEHIND_MS - now;
+    clearTimeout(this.#behindTimer);
+    if (behindInMs > 0 && behindInMs < Infinity)
+      this.#behindTimer = setTimeout(() => this.updateStatus(), behindInMs);
+
+    const next = { ...statusOf(this.#client?.status ?? 'connecting', troubles, now), tabId: this.#tabId };
+    const dataset = this.#opened && document.documentElement.dataset;
+    if (dataset && dataset.pubsub !== next.status) dataset.pubsub = next.status;
+    const fields = ['status', 'tabId', 'outdated', 'reason'] as const;
+    if (fields.every((field) => next[field] === this.status[field])) return;
+    if (next.reason === 'refused') warnOfLoss(troubles.find(({ lost }) => lost)?.lost);
+    this.status = next;
+    for (const listener of this.#statusListeners) listener();
+  }
+
+  #start(): AbortController {
+    openTabs++;
+    const opened = new AbortController();
+    const retryIfVisible = () => {
+      if (!document.hidden) this.#retryAll();
+    };
+    document.addEventListener('visibilitychange', retryIfVisible, { signal: opened.signal });
+    return opened;
+  }
+
+  #closeIfUnused(): void {
+    if (this.#users > 0 || !this.#opened) return;
+    this.#opened.abort();
+    this.#client?.close();
+    this.#client = undefined;
+    this.#opened = undefined;
+    openTabs--;
+    if (openTabs === 0) delete document.documentElement.dataset.pubsub;
+  }
+
+  #retryAll(): void {
+    for (const { scheduler } of this.sources) scheduler.retry();
+  }
+
+  #connect(): PageClient {
+    const client = openClient(this.connect, { awaitsPages: true });
+    let lastStatus = client.status;
+    client.onStatus((status) => {
+      // The server is probably back too, so loads that failed need not sit out their back-off.
+      if (lastStatus === 'offline') this.#retryAll();
+      lastStatus = status;
+      this.updateStatus();
+    });
+    client.followTab({
+      onLive: (_, channel) => {
+        this.#tabId = channel.replace('socket:', '');
+        this.updateStatus();
+      },
+      onMessage: (message, detail) => this.onOwnMessage?.(message, detail),
+    });
+    return client;
+  }
+}
