@@ -1,56 +1,68 @@
+// Watches the requests that the page makes, by wrapping `fetch` and `XMLHttpRequest`, so that a background render never
+// undoes something that the viewer did.
+//
+// Any request that writes may be a sign-out. A render that overlaps it carries the old cookie, and middleware that
+// renews cookies may send that back, which signs the viewer in again. Tabs share their cookies, so each tab tells the
+// others of its requests, and renders give way in all of them. The price is that a render waits for the viewer's
+// requests, which is why each request counts for a short time only.
+//
+// The same wrapper lets a render answer the router's request, and turns down the prefetches that a refresh sets off.
 import { RENDER_HEADER } from '../../shared/protocol/progress.ts';
 import { randomSecret } from '../connection/random-secret.ts';
 import { routerRequestKind } from './next-internals.ts';
 
-/** How long a request of the viewer's keeps renders back. A sign-out is quicker, and slow work must hold nothing up. */
-const QUIET_MS = 2000;
+/** How long one request of the viewer's keeps renders back. A sign-out is quicker, and slow work must not stall the page. */
+const MAX_HOLD_MS = 2000;
 
 const isWrite = (method = 'GET') => !/^(GET|HEAD)$/i.test(method);
 
-/** A request of the viewer's, in any tab, has begun or been answered. */
-type Listener = () => void;
+/** What a tab tells the others when a request begins, and when it ends. */
+type TabMessage = [id: string, isPending: boolean];
 
-/**
- * Sees the page's requests go by. Any that writes may be a sign-out, and a render that overlaps it carries the old
- * cookie, which middleware may send back. So in every tab, renders give way to those.
- */
 export class ViewerRequests {
-  /** Rises whenever a navigation or an action of this tab begins or is answered. */
+  /** Rises whenever a navigation or an action of this tab begins or ends. A render that spans a rise is out of date. */
   epoch = 0;
-  /** The path that the router last asked for. */
+  /** The path that the router last asked the server for. */
   navigatedTo?: string;
-  /** While a background render is being applied, this may answer the router's requests. */
+  /** Set while a background render is being applied. It may answer the router's request in place of the server. */
   answer?: (url: URL, headers: Headers) => Promise<Response> | undefined;
-  /** A refresh makes the router prefetch every visible link again. Those are turned down until this time. */
+  /** A refresh makes the router prefetch every visible link again. Prefetches are turned down until this time. */
   noPrefetchUntil = 0;
-  /** Hears of a request that writes. The function that it gives is called if that succeeds. */
+  /** Called when a request that writes begins. The function that it returns is called if the request succeeds. */
   onWrite?: (body: unknown) => () => void;
-  readonly listeners = new Set<Listener>();
-  /** When each request that is under way stops counting. */
-  #open = new Map<string, number>();
-  #tabs = globalThis.BroadcastChannel && new BroadcastChannel('tidings requests');
+  /** Called when a request of the viewer's, in any tab, begins or ends. */
+  readonly listeners = new Set<() => void>();
+  /** By its id, the time until which each pending request keeps renders back. */
+  #holdsUntil = new Map<string, number>();
+  #otherTabs = globalThis.BroadcastChannel && new BroadcastChannel('tidings requests');
 
   constructor() {
     const original = fetch;
-    globalThis.fetch = (input, init) => this.#route(input, init, () => original(input, init));
+    globalThis.fetch = (input, init) => this.#onFetch(input, init, () => original(input, init));
     this.#watchXhr();
-    this.#tabs?.addEventListener('message', ({ data: [id, isOpen] }: MessageEvent<[string, boolean]>) =>
-      this.#note(id, isOpen),
-    );
+    this.#otherTabs?.addEventListener('message', ({ data }: MessageEvent<TabMessage>) => this.#note(...data));
     // A link or a form that leaves the page may sign out too.
-    addEventListener('beforeunload', () => addEventListener('pagehide', this.#begin(), { once: true }));
+    addEventListener('beforeunload', () => {
+      const end = this.#begin();
+      addEventListener('pagehide', end, { once: true });
+    });
   }
 
-  /** Resolves when no young request of the viewer's is under way, or after `maxMs`. */
-  async quiet(maxMs = QUIET_MS): Promise<void> {
-    const limit = performance.now() + maxMs;
+  /** Resolves when no request of the viewer's keeps renders back, or after `maxMs`. */
+  async quiet(maxMs = MAX_HOLD_MS): Promise<void> {
+    const deadline = performance.now() + maxMs;
     for (;;) {
-      const wait = Math.min(limit, Math.max(...this.#open.values())) - performance.now();
-      if (wait <= 0) return;
+      // With no pending request, this is -Infinity.
+      const heldUntil = Math.max(...this.#holdsUntil.values());
+      const waitMs = Math.min(deadline, heldUntil) - performance.now();
+      if (waitMs <= 0) return;
       await new Promise<void>((resolve) => {
-        const wake = () => (this.listeners.delete(wake), resolve());
+        const wake = () => {
+          this.listeners.delete(wake);
+          resolve();
+        };
         this.listeners.add(wake);
-        setTimeout(wake, wait);
+        setTimeout(wake, waitMs);
       });
     }
   }
@@ -58,88 +70,100 @@ export class ViewerRequests {
   #watchXhr(): void {
     const { prototype } = XMLHttpRequest;
     const { open, send } = prototype;
-    const writing = new WeakSet<XMLHttpRequest>();
+    const writes = new WeakSet<XMLHttpRequest>();
     const watch = (xhr: XMLHttpRequest, body: unknown) => {
-      const [end, saved] = [this.#begin(), this.onWrite?.(body)];
-      xhr.addEventListener('loadend', () => (xhr.status > 0 && xhr.status < 400 && saved?.(), end()), {
-        once: true,
-      });
+      const end = this.#begin();
+      const onSuccess = this.onWrite?.(body);
+      const onEnd = () => {
+        if (xhr.status > 0 && xhr.status < 400) onSuccess?.();
+        end();
+      };
+      xhr.addEventListener('loadend', onEnd, { once: true });
     };
     prototype.open = function (this: XMLHttpRequest, ...args: Parameters<typeof open>) {
-      // Socket.IO's long polling is not the viewer's.
-      writing[isWrite(args[0]) && !`${args[1]}`.includes('?EIO=') ? 'add' : 'delete'](this);
+      const [method, url] = args;
+      // Socket.IO's long polling, which has `EIO` in its query, is not the viewer's doing.
+      if (isWrite(method) && !`${url}`.includes('?EIO=')) writes.add(this);
+      else writes.delete(this);
       open.apply(this, args);
     } as typeof open;
     prototype.send = function (body) {
-      if (writing.has(this)) watch(this, body);
+      if (writes.has(this)) watch(this, body);
       send.call(this, body);
     };
   }
 
-  #note(id: string, isOpen: boolean): void {
-    if (isOpen) this.#open.set(id, performance.now() + QUIET_MS);
-    else this.#open.delete(id);
+  #note(id: string, isPending: boolean): void {
+    if (isPending) this.#holdsUntil.set(id, performance.now() + MAX_HOLD_MS);
+    else this.#holdsUntil.delete(id);
     for (const listener of [...this.listeners]) listener();
   }
 
+  /** Tells every tab that a request has begun. Returns the function that tells them that it has ended. */
   #begin(): () => void {
     const id = randomSecret();
-    const say = (isOpen: boolean) => {
-      this.#note(id, isOpen);
-      this.#tabs?.postMessage([id, isOpen]);
+    const announce = (isPending: boolean) => {
+      this.#note(id, isPending);
+      this.#otherTabs?.postMessage([id, isPending] satisfies TabMessage);
     };
-    say(true);
-    return () => say(false);
+    announce(true);
+    return () => announce(false);
   }
 
-  #route(
+  /** Stands in for `fetch`. `send` makes the request as it was given. */
+  #onFetch(
     input: RequestInfo | URL,
     init: RequestInit | undefined,
     send: () => Promise<Response>,
   ): Promise<Response> {
     const request = input instanceof Request ? input : undefined;
-    let url: URL, headers: Headers;
+    let url: URL;
+    let headers: Headers;
     try {
       url = new URL(request?.url ?? `${input}`, location.href);
       headers = new Headers(init?.headers ?? request?.headers);
     } catch {
-      // `fetch` refuses this in its own way.
+      // The address or the headers are invalid. The caller should get the error that `fetch` itself gives.
       return send();
     }
-    const kind = routerRequestKind(headers, init?.priority);
+    // The library's own requests are not the viewer's.
     if (headers.has(RENDER_HEADER)) return send();
-    if (kind === 'prefetch')
-      return performance.now() < this.noPrefetchUntil
-        ? Promise.resolve(answerAt(url, null, { status: 503 }))
-        : send();
-    const answered = kind === 'render' && this.answer?.(url, headers);
-    if (answered) return answered;
+
+    const routerKind = routerRequestKind(headers, init?.priority);
+    if (routerKind === 'prefetch') {
+      const isTurnedDown = performance.now() < this.noPrefetchUntil;
+      return isTurnedDown ? Promise.resolve(answerAt(url, null, { status: 503 })) : send();
+    }
+    if (routerKind === 'render') {
+      const answered = this.answer?.(url, headers);
+      if (answered) return answered;
+      this.navigatedTo = url.pathname;
+    }
+    const writes = isWrite(init?.method ?? request?.method);
+    if (!routerKind && !writes) return send();
+
+    // This is a navigation, an action or some other write of the viewer's.
+    if (routerKind) this.epoch++;
     const hasCookies =
       url.origin === location.origin || (init?.credentials ?? request?.credentials) === 'include';
-    const writes = isWrite(init?.method ?? request?.method);
-    if (!kind && !writes) return send();
-    if (kind === 'render') this.navigatedTo = url.pathname;
-    if (kind) this.epoch++;
-    const [end, saved] = [
-      hasCookies ? this.#begin() : undefined,
-      writes ? this.onWrite?.(init?.body) : undefined,
-    ];
+    const end = hasCookies ? this.#begin() : undefined;
+    const onSuccess = writes ? this.onWrite?.(init?.body) : undefined;
     const sent = send();
-    const answer = (response?: Response) => {
-      if (kind) this.epoch++;
-      if (response && response.status < 400) saved?.();
+    const onEnd = (response?: Response) => {
+      if (routerKind) this.epoch++;
+      if (response && response.status < 400) onSuccess?.();
       end?.();
     };
-    sent.then(answer, () => answer());
+    sent.then(onEnd, () => onEnd());
     return sent;
   }
 }
 
-/** A response that seems to have come from this address. */
+/** A response that seems to have come from this address. The constructor of `Response` cannot set `url`. */
 export const answerAt = (url: URL | string, body: BodyInit | null, init: ResponseInit) =>
   Object.defineProperty(new Response(body, init), 'url', { value: `${url}` });
 
-let watching: ViewerRequests | undefined;
+let instance: ViewerRequests | undefined;
 
-/** One for the document's life, since a sign-out concerns the other tabs even when this one shows no live page. */
-export const viewerRequests = () => (watching ??= new ViewerRequests());
+/** One for the document's life, since a sign-out concerns the other tabs even when this tab shows no live page. */
+export const viewerRequests = () => (instance ??= new ViewerRequests());

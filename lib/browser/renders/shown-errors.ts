@@ -1,45 +1,79 @@
-import { isInBoundary, type Payload, payloadOfDocument, resetBoundaries } from '../document/next-internals.ts';
+// Decides when a render's errors go on screen, and takes them off it again.
+//
+// An error often passes, as during a migration, and showing it unmounts everything inside the nearest error boundary,
+// with whatever the viewer typed there. So a render with a new error is turned down for a while, and for as long as it
+// could cost unsaved input. Meanwhile the page shows old data, and its status says that it is failing.
+//
+// Errors are known by their digests. A "panel error" was thrown below a client component, which may catch it, so it
+// may replace only a part of the page.
+import {
+  isInBoundary,
+  type Payload,
+  payloadOfDocument,
+  resetBoundaries,
+} from '../document/next-internals.ts';
 
-/** How long a page stays as it is while its render throws, as during a migration, and while only a panel of it may. */
+/** How long renders with a new error are turned down: `panel` if all the new errors may be panel errors. */
 const PATIENCE_MS = { page: 20_000, panel: 2000 };
 
 const panelErrorsIn = ({ reports }: Payload) =>
   Math.max(0, ...reports.map(({ tidingsErrors }) => tidingsErrors));
 
-/** Decides when a render's errors go on screen, and takes them off it again. */
+interface ErrorsHost {
+  /** How many panel errors the mounted live pages show, also if a navigation or an action brought those. */
+  panelErrors(): number;
+  /** The elements that hold unsaved input. */
+  unsaved(): Element[];
+}
+
 export class ShownErrors {
-  /** The digests of the last render that was shown. Until there is one, the document's. */
+  /** The digests of the last render that was shown. Until there is such a render, they are the document's. */
   #shown?: Pick<Payload, 'errors' | 'exits'>;
-  #erringSince?: number;
+  /** When a new error was first turned down, if no render has been shown since. */
+  #failingSince?: number;
 
-  /** `inPanels` counts the errors that the mounted live pages show, however those came here. */
-  constructor(private readonly host: { inPanels(): number; unsaved(): Element[] }) {}
+  constructor(private readonly host: ErrorsHost) {}
 
-  /** False while a render has a new error that may pass, or that might take the viewer's input with it. */
+  /** Whether a render may go on screen, judged by as much of it as has arrived. */
   accepts = (payload: Payload): boolean => {
     if (payload.errors.length === 0) return true;
-    const { errors } = (this.#shown ??= payloadOfDocument());
-    const fresh = payload.errors.filter((digest) => !errors.includes(digest)).length;
-    const isInPanels = fresh <= panelErrorsIn(payload);
-    // A message may hold the time or an id, and its digest then differs each time.
-    if (fresh === 0 || (isInPanels && panelErrorsIn(payload) <= this.host.inPanels())) return true;
-    const age = performance.now() - (this.#erringSince ??= performance.now());
+    this.#shown ??= payloadOfDocument();
+    const shownErrors = this.#shown.errors;
+    const newErrors = payload.errors.filter((digest) => !shownErrors.includes(digest)).length;
+    if (newErrors === 0) return true;
+
+    const panelErrors = panelErrorsIn(payload);
+    const isOnlyInPanels = newErrors <= panelErrors;
+    // A message may hold the time or an id, and its digest then differs each time. So a render that has no more panel
+    // errors than the screen is taken to have the same ones.
+    if (isOnlyInPanels && panelErrors <= this.host.panelErrors()) return true;
+
+    this.#failingSince ??= performance.now();
+    const hasWaited =
+      performance.now() - this.#failingSince >= PATIENCE_MS[isOnlyInPanels ? 'panel' : 'page'];
     const unsaved = this.host.unsaved();
-    const isApart = payload.reports.some(({ caught = 0 }) => caught >= fresh) && !unsaved.some(isInBoundary);
-    return age >= PATIENCE_MS[isInPanels ? 'panel' : 'page'] && (unsaved.length === 0 || isApart);
+    // The input is safe if the app's boundaries catch every new error, and no boundary of the app's holds the input.
+    const isAllCaught = payload.reports.some(({ caught = 0 }) => caught >= newErrors);
+    const isInputSafe = unsaved.length === 0 || (isAllCaught && !unsaved.some(isInBoundary));
+    return hasWaited && isInputSafe;
   };
 
-  /** Call this before a render is applied, and what it gives once all of that is on screen. */
+  /**
+   * Call this before a render is applied, and the function that it returns once all of the render is on screen.
+   * A boundary goes on showing what it caught through any refresh, so that function resets the boundaries if an error,
+   * a `notFound()` or the like has gone.
+   */
   showing(payload: Payload): () => void {
     const before = (this.#shown ??= payloadOfDocument());
-    const inPanels = this.host.inPanels();
+    const panelErrorsBefore = this.host.panelErrors();
     return () => {
-      const now = [...payload.errors, ...payload.exits];
-      const hasGone = (digest: string) => !now.includes(digest) && !digest.startsWith('BAILOUT');
-      if (payload.errors.length < inPanels || [...before.errors, ...before.exits].some(hasGone))
+      const digests = [...payload.errors, ...payload.exits];
+      // A bailout to client rendering is no failure that a boundary shows.
+      const hasGone = (digest: string) => !digests.includes(digest) && !digest.startsWith('BAILOUT');
+      if (payload.errors.length < panelErrorsBefore || [...before.errors, ...before.exits].some(hasGone))
         resetBoundaries();
       this.#shown = payload;
-      this.#erringSince = undefined;
+      this.#failingSince = undefined;
     };
   }
 }

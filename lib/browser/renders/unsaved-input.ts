@@ -1,29 +1,55 @@
+// Knows which controls hold input that a full page load would lose: text, choices, ticks and files.
+//
+// The app does not say what it has saved, so this is inferred from the document's events and requests. A control is
+// unsaved from when the viewer changes it, until one of these happens:
+//
+//   - It has its earlier value again, its default has caught up with it, or the app has emptied or removed it.
+//   - Its form is reset, or its text appears in the address.
+//   - A request that carries it succeeds. So it counts as saved even if the app rejected the value.
 import { propsOf } from '../document/next-internals.ts';
 
-/** An input, a text area, a select or an editable element. */
+/** An input, a text area, a select or an editable element. Only a select has `options`, which is how one is told. */
 export type Control = HTMLInputElement &
   Pick<HTMLSelectElement, 'options' | 'selectedOptions' | 'selectedIndex'>;
 
-/** A request that begins this soon after a form was submitted is taken to carry it. */
+/** The viewer's last change to a control. */
+interface Touch {
+  /** What the viewer left in the control. */
+  value: string;
+  /** The values in the address's query at that time. */
+  query: unknown[];
+  /** When the control's form was submitted, if it has been since. */
+  submittedAt?: number;
+}
+
+/** A request that begins this soon after a form was submitted is taken to carry that form. */
 const SUBMIT_MS = 1000;
 
 export const isToggle = ({ type }: Control) => type === 'checkbox' || type === 'radio';
 
-const chosen = (options: HTMLOptionElement[]) => JSON.stringify(options.map(({ value }) => value));
+/** The target of an event may also be the window or the document, which have no `matches`. */
+const isControl = (target: Control) =>
+  target.isContentEditable || target.matches?.('input, textarea, select');
 
-export function valueOf(control: Control): string {
-  if (control.options) return chosen([...control.selectedOptions]);
-  if (control.ariaChecked && !isToggle(control)) return control.ariaChecked;
-  return isToggle(control) ? `${control.checked}` : (control.value ?? control.innerHTML);
+const serialiseOptions = (options: HTMLOptionElement[]) => JSON.stringify(options.map(({ value }) => value));
+
+/** What any kind of control holds, as a string to compare. */
+function valueOf(control: Control): string {
+  if (control.options) return serialiseOptions([...control.selectedOptions]);
+  if (isToggle(control)) return `${control.checked}`;
+  return control.ariaChecked || (control.value ?? control.innerHTML);
 }
 
+/** What `valueOf` would give after a reset of the form. An editable element has no default. */
 function defaultOf(control: Control): string | undefined {
   if (!control.options) return isToggle(control) ? `${control.defaultChecked}` : control.defaultValue;
   const marked = [...control.options].filter((option) => option.defaultSelected);
-  return chosen(marked.length > 0 || control.multiple ? marked : [...control.options].slice(0, 1));
+  return serialiseOptions(marked.length > 0 || control.multiple ? marked : [...control.options].slice(0, 1));
 }
 
-/** React keeps a controlled field's default equal to its value, so there the default tells nothing. */
+const textOf = (control: Control) => control.value ?? control.textContent;
+
+/** React keeps a controlled field's default equal to its value, so the default of such a field tells nothing. */
 export const isControlled = (control: Control) =>
   propsOf(control)?.[isToggle(control) ? 'checked' : 'value'] !== undefined;
 
@@ -32,65 +58,42 @@ const partsOf = (body: unknown): unknown[] =>
 
 const queryValues = () => partsOf(new URLSearchParams(location.search));
 
+/** Whether a request's body holds a text, as a whole field or as a string in JSON. */
 function carries(body: unknown, text: string): boolean {
   return partsOf(body).some(
     (part) => typeof part === 'string' && (part === text || part.includes(JSON.stringify(text))),
   );
 }
 
-/** Knows which controls hold input that a full load would lose: text, choices, ticks and files. */
+/** Listens in the capture phase, ahead of the app's handlers, and finds the target inside a shadow root too. */
+function listen(names: string[], handle: (target: Control) => void): void {
+  for (const name of names)
+    addEventListener(name, (event) => handle(event.composedPath()[0] as Control), true);
+}
+
 export class UnsavedInput {
   /** What each control held before the viewer came to it. */
-  #before = new WeakMap<Control, string | undefined>();
-  /** What the viewer last left in each, and when its form was then submitted. */
-  #touched = new Map<Control, { value: string; query: unknown[]; submittedAt?: number }>();
+  #valuesBefore = new WeakMap<Control, string | undefined>();
+  #touched = new Map<Control, Touch>();
   /** The elements that were given files, which an app may keep elsewhere than in an input. */
   #withFiles = new Set<Element>();
 
   /** `changed` is called when some input may have been saved or taken back. */
   constructor(private readonly changed: () => void) {
-    const on = (names: string, react: (control: Control) => void) =>
-      names
-        .split(' ')
-        .forEach((name) =>
-          addEventListener(name, (event) => react(event.composedPath()[0] as Control), true),
-        );
-    const isControl = (target: Control) =>
-      target.isContentEditable || target.matches?.('input, textarea, select');
-    on('focusin beforeinput', (control) => {
-      if (isControl(control) && !this.#touched.has(control) && control.type !== 'radio')
-        this.#before.set(control, valueOf(control));
-    });
-    // Some editors cancel the input, and change their content themselves.
-    on('beforeinput input change', (control) => isControl(control) && this.#touch(control));
-    addEventListener(
-      'drop',
-      ({ target, dataTransfer }) => dataTransfer?.files.length && this.#withFiles.add(target as Element),
-      true,
-    );
-    on('change', (control) =>
-      control.files?.length ? this.#withFiles.add(control) : this.#withFiles.delete(control),
-    );
-    // A button that stands in for a checkbox. It is noted before the app has handled the click.
-    on('click', (target) => {
-      const widget = target.closest?.<Control>('form [aria-checked]:not(input)');
-      if (widget && !this.#touched.has(widget)) this.#before.set(widget, valueOf(widget));
-      if (widget) setTimeout(() => this.#touch(widget));
-    });
-    on('submit', (form) =>
-      this.#inForm(form).forEach(([, touch]) => (touch.submittedAt = performance.now())),
-    );
-    on('reset', (form) => {
-      for (const [control] of this.#inForm(form)) if (!isControlled(control)) this.#forget(control);
-    });
-    // The viewer may have been quicker than this code.
-    for (const control of document.querySelectorAll<Control>(
+    this.#watchValues();
+    this.#watchFiles();
+    this.#watchForms();
+    // The viewer may have changed a control before this code was loaded.
+    const controls = document.querySelectorAll<Control>(
       ':read-write, select, [type=file], [type=checkbox], [type=radio]',
-    ))
-      if (!isControlled(control) && valueOf(control) !== (defaultOf(control) ?? valueOf(control)))
-        this.#touch(control);
+    );
+    for (const control of controls) {
+      const value = valueOf(control);
+      if (!isControlled(control) && value !== (defaultOf(control) ?? value)) this.#touch(control);
+    }
   }
 
+  /** The elements that hold unsaved input. */
   get all(): Element[] {
     return [
       ...[...this.#touched.keys()].filter(this.has),
@@ -102,47 +105,93 @@ export class UnsavedInput {
     return this.all.length > 0;
   }
 
+  /** Whether this control holds unsaved input. */
   has = (control: Control): boolean => {
     const touch = this.#touched.get(control);
-    if (!touch || !control.isConnected) return (this.#touched.delete(control), false);
+    if (!touch || !control.isConnected) {
+      this.#touched.delete(control);
+      return false;
+    }
     const value = valueOf(control);
-    const wasCleared = value !== touch.value && !(control.value ?? control.textContent).trim();
-    const isStored = value === defaultOf(control) && !isControlled(control);
-    // As with a search field, whose text the app keeps in the address.
+    const wasClearedByApp = value !== touch.value && !textOf(control).trim();
+    const isDefault = value === defaultOf(control) && !isControlled(control);
+    // The app may keep a control's text in the address, as with a search field, and a full load then keeps it too.
     const isInAddress =
       queryValues().includes(control.value) && !touch.query.includes(control.value) && !isToggle(control);
-    return value !== this.#before.get(control) && !wasCleared && !isStored && !isInAddress;
+    return value !== this.#valuesBefore.get(control) && !wasClearedByApp && !isDefault && !isInAddress;
   };
 
-  /** A request that writes has begun. The function that this gives counts what it carries as saved. */
+  /** Call this when a request that writes begins. The function that it returns counts what was sent as saved. */
   sending = (body: unknown): (() => void) => {
-    const sent = [...this.#touched].filter(
-      ([control, { submittedAt = -Infinity }]) =>
-        performance.now() - submittedAt < SUBMIT_MS ||
-        (!control.form && !isToggle(control) && carries(body, control.value ?? control.textContent)),
-    );
+    const sent = [...this.#touched].filter(([control, { submittedAt = -Infinity }]) => {
+      if (performance.now() - submittedAt < SUBMIT_MS) return true;
+      // A control outside a form has no submit event, so its text is looked for in the body.
+      return !control.form && !isToggle(control) && carries(body, textOf(control));
+    });
     const uploaded = partsOf(body).some((part) => part instanceof Blob) ? [...this.#withFiles] : [];
     return () => {
       for (const element of uploaded) this.#withFiles.delete(element);
+      // A control that the viewer changed again during the request has a new `Touch`, and stays unsaved.
       for (const [control, touch] of sent) if (this.#touched.get(control) === touch) this.#forget(control);
       this.changed();
     };
   };
 
-  #inForm(form: Element) {
+  #watchValues(): void {
+    listen(['focusin', 'beforeinput'], (control) => {
+      if (isControl(control) && !this.#touched.has(control) && control.type !== 'radio')
+        this.#valuesBefore.set(control, valueOf(control));
+    });
+    // `beforeinput` counts as a change because some editors cancel it and change their content themselves.
+    listen(['beforeinput', 'input', 'change'], (control) => {
+      if (isControl(control)) this.#touch(control);
+    });
+    // A button that stands in for a checkbox fires none of those. It is read before and after the app handles the click.
+    listen(['click'], (target) => {
+      const widget = target.closest?.<Control>('form [aria-checked]:not(input)');
+      if (!widget) return;
+      if (!this.#touched.has(widget)) this.#valuesBefore.set(widget, valueOf(widget));
+      setTimeout(() => this.#touch(widget));
+    });
+  }
+
+  #watchFiles(): void {
+    const onDrop = ({ target, dataTransfer }: DragEvent) => {
+      if (dataTransfer?.files.length) this.#withFiles.add(target as Element);
+    };
+    addEventListener('drop', onDrop, true);
+    listen(['change'], (control) => {
+      if (control.files?.length) this.#withFiles.add(control);
+      else this.#withFiles.delete(control);
+    });
+  }
+
+  #watchForms(): void {
+    listen(['submit'], (form) => {
+      for (const [, touch] of this.#touchedIn(form)) touch.submittedAt = performance.now();
+    });
+    listen(['reset'], (form) => {
+      for (const [control] of this.#touchedIn(form)) if (!isControlled(control)) this.#forget(control);
+    });
+  }
+
+  #touchedIn(form: Element): [Control, Touch][] {
     return [...this.#touched].filter(([control]) => (control.form ?? control.closest('form')) === form);
   }
 
   #touch(control: Control): void {
-    if (!this.#before.has(control))
-      this.#before.set(control, control.options && isControlled(control) ? undefined : defaultOf(control));
+    // If the earlier value was not seen, the default stands in for it. A controlled select has no default to go by.
+    if (!this.#valuesBefore.has(control)) {
+      const isControlledSelect = control.options && isControlled(control);
+      this.#valuesBefore.set(control, isControlledSelect ? undefined : defaultOf(control));
+    }
     this.#touched.set(control, { value: valueOf(control), query: queryValues() });
     this.changed();
   }
 
   #forget(control: Control): void {
     this.#touched.delete(control);
-    this.#before.delete(control);
+    this.#valuesBefore.delete(control);
     this.#withFiles.delete(control);
     this.changed();
   }
