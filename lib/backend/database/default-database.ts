@@ -1,12 +1,22 @@
+/**
+ * The database that Tidings uses when the app names none: the one that the environment's URL points to, or else the
+ * embedded one. The whole process shares one pool, across bundles and hot reloads, because the embedded database's
+ * folder can be opened only once. The pool's users are counted, and it closes when the last one leaves.
+ */
+
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type pg from 'pg';
+import { processWide } from '../../shared/support/process-wide.ts';
 import { embeddedPool } from './embedded.ts';
 import { configOf, isPostgresUrl, resilientPool } from './pool.ts';
 
-// On the global object, so that every bundle and every hot reload finds the same pool.
-const SLOT = Symbol.for('tidings.database');
-const shared = globalThis as { [SLOT]?: { pool: pg.Pool; users: number } };
+interface SharedPool {
+  pool: pg.Pool;
+  users: number;
+}
+
+const slot = processWide<{ current?: SharedPool }>('default database', () => ({}));
 
 export const dataFolder = () =>
   resolve(/* turbopackIgnore: true */ process.env.TIDINGS_DATA_DIR?.trim() || '.data');
@@ -14,29 +24,36 @@ export const dataFolder = () =>
 /** Where hosts put a database's URL, in the order that they are tried. */
 export const DATABASE_VARIABLES = ['DATABASE_URL', 'POSTGRES_URL'];
 
-/** The default database's URL, or undefined for the embedded one. An app that has data there leaves it only for `DATABASE_URL`. */
+/**
+ * The default database's URL, or undefined for the embedded database. `DATABASE_URL` always wins. The other variables
+ * count only if there is no embedded database yet, so that a variable set by a host does not hide an app's data.
+ */
 export function databaseUrl(): string | undefined {
-  const [first, ...others] = DATABASE_VARIABLES.map((name) => process.env[name]?.trim() ?? '');
-  if (first) return first;
+  const [preferred, ...others] = DATABASE_VARIABLES.map((name) => process.env[name]?.trim() ?? '');
+  if (preferred) return preferred;
   const url = others.find(isPostgresUrl);
   return url && !existsSync(join(/* turbopackIgnore: true */ dataFolder(), 'postgres')) ? url : undefined;
 }
 
-function current() {
-  if (shared[SLOT] && !shared[SLOT].pool.ending) return shared[SLOT];
-  const url = databaseUrl();
-  const pool = url ? resilientPool(configOf(url)) : embeddedPool(dataFolder());
-  return (shared[SLOT] = { pool, users: 0 });
+/** The shared pool. A new one is made if there is none, or if the last has been ended. */
+function sharedPool(): SharedPool {
+  if (!slot.current || slot.current.pool.ending) {
+    const url = databaseUrl();
+    const pool = url ? resilientPool(configOf(url)) : embeddedPool(dataFolder());
+    slot.current = { pool, users: 0 };
+  }
+  return slot.current;
 }
 
 /** The default database, which closes when the last of its users releases it. */
 export function borrowDefaultDatabase() {
-  const slot = current();
-  slot.users++;
+  const shared = sharedPool();
+  shared.users++;
   const release = async () => {
-    if (--slot.users === 0 && !slot.pool.ending) await slot.pool.end();
+    shared.users--;
+    if (shared.users === 0 && !shared.pool.ending) await shared.pool.end();
   };
-  return { pool: slot.pool, release };
+  return { pool: shared.pool, release };
 }
 
 /**
@@ -48,6 +65,8 @@ export function borrowDefaultDatabase() {
  */
 export const openDatabase = (): pg.Pool => borrowDefaultDatabase().pool;
 
+/** Closes the default database, whoever is still using it. */
 export async function closeDefaultDatabase(): Promise<void> {
-  if (shared[SLOT] && !shared[SLOT].pool.ending) await shared[SLOT].pool.end();
+  const pool = slot.current?.pool;
+  if (pool && !pool.ending) await pool.end();
 }

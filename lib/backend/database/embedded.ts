@@ -1,3 +1,11 @@
+/**
+ * The embedded database: PGlite, which is PostgreSQL compiled to WebAssembly, running inside this process. It lets an
+ * app run with no database server.
+ *
+ * It is offered as an ordinary `pg` pool whose socket is an `EmbeddedStream`, so ORMs and our own code need no second
+ * way to query. The limits are PGlite's: one connection, and one process for each data folder.
+ */
+
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { PGlite } from '@electric-sql/pglite';
@@ -5,7 +13,7 @@ import pg from 'pg';
 import { lockFolder } from './embedded-lock.ts';
 import { EmbeddedStream } from './embedded-stream.ts';
 
-/** Longer than a first start takes, so it ends only a wait that could never end. */
+/** How long a query waits for the one connection. It is longer than creating the database takes, so it ends only a deadlock. */
 const CONNECTION_WAIT_MS = 60_000;
 
 // PGlite finds its WebAssembly beside its own files, so bundlers must leave it where it is.
@@ -23,10 +31,11 @@ async function openFolder(folder: string): Promise<Opened> {
     const { PGlite } = await importPGlite();
     const data = join(folder, 'postgres');
     if (!existsSync(data)) {
-      // Made aside and then renamed, so that a kill during the first start leaves no half-made database.
+      // The database is created under another name and then renamed, so that a kill during the first start leaves no half-made database.
       const draft = `${data}.new`;
       rmSync(draft, { recursive: true, force: true });
-      await (await PGlite.create(draft)).close();
+      const created = await PGlite.create(draft);
+      await created.close();
       renameSync(draft, data);
     }
     return { database: await PGlite.create(data), unlock };
@@ -38,7 +47,10 @@ async function openFolder(folder: string): Promise<Opened> {
   }
 }
 
-const openMemory = async (): Promise<Opened> => ({ database: await (await importPGlite()).PGlite.create() });
+async function openMemory(): Promise<Opened> {
+  const { PGlite } = await importPGlite();
+  return { database: await PGlite.create() };
+}
 
 const poolOfOne = (stream: () => EmbeddedStream) =>
   new pg.Pool({
@@ -51,8 +63,10 @@ const poolOfOne = (stream: () => EmbeddedStream) =>
   }).on('error', () => {});
 
 /** A `pg` pool on a PGlite that the app has opened, and may go on using beside it. */
-export const poolOver = (database: PGlite, onAnswer: () => void): pg.Pool =>
-  poolOfOne(() => new EmbeddedStream(() => database.waitReady.then(() => database), onAnswer, true));
+export function poolOver(database: PGlite, onAnswer: () => void): pg.Pool {
+  const open = () => database.waitReady.then(() => database);
+  return poolOfOne(() => new EmbeddedStream({ open, onAnswer, isShared: true }));
+}
 
 /**
  * A `pg` pool of one connection to PGlite, kept in `folder` or else in memory.
@@ -65,13 +79,17 @@ export function embeddedPool(folder?: string): EmbeddedPool {
     try {
       return (await opening).database;
     } catch (error) {
+      // Let the next query try again: another process may have released the folder by then.
       opening = undefined;
       throw error;
     }
   };
 
   let answers: number | undefined;
-  const pool = poolOfOne(() => new EmbeddedStream(open, () => (answers = (answers ?? 0) + 1)));
+  const onAnswer = () => {
+    answers = (answers ?? 0) + 1;
+  };
+  const pool = poolOfOne(() => new EmbeddedStream({ open, onAnswer, isShared: false }));
   const endConnections = pool.end.bind(pool);
   return Object.assign(pool, {
     answers: () => answers,

@@ -1,23 +1,34 @@
+/**
+ * Keeps a connection open for `LISTEN`. It cannot come from a pool, because a `LISTEN` belongs to one session.
+ *
+ * The connection is replaced whenever it fails, and notifications sent in between are lost, so the caller is told each
+ * time that listening begins. Behind a pooler in transaction mode `LISTEN` cannot work, and is not tried.
+ */
+
 import pg from 'pg';
 import type { Query } from './query.ts';
 
+/** The average pause before reconnecting. It is randomised, so that processes do not all reconnect at once. */
 const RETRY_MS = 1000;
-/** A connection that died in silence is found out by a query. */
+/** A connection that only listens would never notice that it had died, so the `LISTEN` is repeated this often. */
 const PROBE_MS = 15_000;
-const POOLER_ROUNDS = 5;
-const BACKEND = 'select pg_backend_pid()::text as pid';
+const POOLER_CHECKS = 5;
+const SELECT_BACKEND_PID = 'select pg_backend_pid()::text as pid';
 
 /**
- * Whether a pooler lends this client a connection for each transaction. A `LISTEN` would then stay on a connection
- * that the app gets next. `other` runs on another client, which shares a backend with this one only in that case.
+ * Whether this client is behind a pooler that lends it a server connection for each transaction. A `LISTEN` would then
+ * stay on a connection that the app gets next.
+ *
+ * Such a pooler shows in one of two ways: the client's backend process changes between queries, or `other`, which
+ * queries through a different client, lands on the same backend.
  */
 export async function isPooledByTransaction(client: pg.Client, other: Query): Promise<boolean> {
-  const backend = async () => Number((await client.query<{ pid: string }>(BACKEND)).rows[0]!.pid);
+  const backend = async () => Number((await client.query<{ pid: string }>(SELECT_BACKEND_PID)).rows[0]!.pid);
   const first = await backend();
-  // PostgreSQL greets a client with its backend's id, and anything in between makes one up.
+  // PostgreSQL tells a new client its backend's real pid, while a pooler makes one up. A match means a direct connection.
   if (first === (client as { processID?: number }).processID) return false;
-  for (let round = 0; round < POOLER_ROUNDS; round++) {
-    const [row] = await other<{ pid: string }>(BACKEND);
+  for (let round = 0; round < POOLER_CHECKS; round++) {
+    const [row] = await other<{ pid: string }>(SELECT_BACKEND_PID);
     if (Number(row!.pid) === first || (await backend()) !== first) return true;
   }
   return false;
@@ -25,10 +36,11 @@ export async function isPooledByTransaction(client: pg.Client, other: Query): Pr
 
 interface Listening {
   channels: string[];
-  /** Gets each notification, and none after each connection, as some may have been missed. */
-  wake(notification?: pg.Notification): void;
+  onNotification(notification: pg.Notification): void;
+  /** Listening has begun, or begun again. Notifications from before this moment may have been missed. */
+  onListening(): void;
   onError(error: unknown): void;
-  /** Listening has been given up, for good. */
+  /** There is a pooler in transaction mode, so listening has been given up for good. */
   onPooler(): void;
 }
 
@@ -36,8 +48,9 @@ interface Listening {
 export function listen(
   config: pg.ClientConfig,
   other: Query,
-  { channels, wake, onError, onPooler }: Listening,
+  { channels, onNotification, onListening, onError, onPooler }: Listening,
 ): () => void {
+  /** Closes the current connection, or cancels the timer for the next. */
   let hangUp: () => void;
 
   const connect = () => {
@@ -46,15 +59,15 @@ export function listen(
       ...config,
       application_name: 'tidings listener',
     });
-    let over = false;
+    let isEnded = false;
     let probe: NodeJS.Timeout | undefined;
     const end = () => {
-      over = true;
+      isEnded = true;
       clearInterval(probe);
       client.connection.stream.destroy();
     };
     const fail = (error: unknown) => {
-      if (over) return;
+      if (isEnded) return;
       end();
       onError(error);
       const retry = setTimeout(connect, RETRY_MS * (0.5 + Math.random()));
@@ -63,14 +76,18 @@ export function listen(
     const subscribe = () => client.query(channels.map((channel) => `listen ${channel}`).join(';'));
     async function begin() {
       await client.connect();
-      if (await isPooledByTransaction(client, other)) return (end(), onPooler());
+      if (await isPooledByTransaction(client, other)) {
+        end();
+        onPooler();
+        return;
+      }
       await subscribe();
-      if (over) return;
+      if (isEnded) return;
       probe = setInterval(() => subscribe().catch(fail), PROBE_MS);
-      wake();
+      onListening();
     }
     hangUp = end;
-    client.on('error', fail).on('notification', wake);
+    client.on('error', fail).on('notification', onNotification);
     begin().catch(fail);
   };
 

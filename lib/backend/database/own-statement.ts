@@ -1,14 +1,20 @@
+/**
+ * Makes our statements behave the same in every app. An app may change its database's default isolation level and
+ * timeouts, and the type parsers of `pg`. So each statement of ours brings its own settings and its own parsers.
+ */
+
 import type pg from 'pg';
 import { arrayText } from './query.ts';
 
 const asText = (text: string) => text;
+const TYPE_OIDS = { boolean: 16, smallint: 21, integer: 23 };
 const PARSERS: Record<number, (text: string) => unknown> = {
-  16: (text) => text === 't',
-  21: Number,
-  23: Number,
+  [TYPE_OIDS.boolean]: (text) => text === 't',
+  [TYPE_OIDS.smallint]: Number,
+  [TYPE_OIDS.integer]: Number,
 };
 
-/** Tells `track` that a statement on the embedded pool is ours, whichever bundle made it. */
+/** Marks our statements on the embedded pool, which we share with the app, so that `track` does not take them for a page's. */
 export const OWN = Symbol.for('tidings.own');
 
 /** Our own parsers, since the app may have replaced those of its pool, or of `pg` as a whole. */
@@ -18,13 +24,14 @@ export const OWN_TYPES = {
 } as pg.CustomTypesConfig;
 
 /**
- * A database's defaults are the app's: a stricter isolation would make our statements and the app's abort each
- * other, and a timeout would cancel a large backlog for ever. These last for one transaction, so they hold through a pooler.
+ * Under a stricter isolation level, our statements and the app's would abort each other. Under a statement timeout, the
+ * move of a large backlog into the log would be cancelled at every attempt. The settings are local to one transaction,
+ * so they work through a pooler, and do not leak to whoever gets the connection next.
  */
 const OWN_SETTINGS = [
   'set transaction isolation level read committed',
   'set local statement_timeout = 0',
-  // Well within the driver's timeout, which only hangs up, and would leave the server waiting.
+  // This must come before the driver's `query_timeout`, which only hangs up, and would leave the server still waiting.
   'set local lock_timeout = 10000',
   'set local jit = off',
 ];
@@ -42,15 +49,19 @@ function literal(value: unknown): string {
   if (value == null) return 'null';
   const text = Array.isArray(value) ? arrayText(value) : String(value);
   if (text.includes('\0')) throw new TypeError('PostgreSQL cannot take a NUL character. Remove it.');
-  // As pg.escapeLiteral does, which builds its text a character at a time, and stalls on a large event.
+  // This escapes as `pg.escapeLiteral` does. That builds its text a character at a time, and stalls on a large event.
   return ` E'${text.replace(/['\\]/g, '$&$&')}'`;
 }
 
+/** Matches `$1` and the like. It matches quoted names and strings too, so that a `$1` inside them is passed over. */
+const QUOTED_OR_PLACEHOLDER = /"[^"]*"|'[^']*'|\$(\d+)/g;
+
 /**
- * One of our statements with those settings, as one transaction in one round trip. Only the simple protocol can
- * send that, and it has no parameters, so each becomes an escaped literal.
+ * Joins the settings and a statement into one text, which PostgreSQL runs as one transaction in one round trip. Only the
+ * simple query protocol takes several statements, and it has no parameters, so each becomes an escaped literal.
  */
 export function ownStatement(sql: string, params?: unknown[], settings = OWN_SETTINGS): string {
-  const fill = (quoted: string, number?: string) => (number ? literal(params![Number(number) - 1]) : quoted);
-  return `${settings.join('; ')}; ${params ? sql.replace(/"[^"]*"|'[^']*'|\$(\d+)/g, fill) : sql}`;
+  const fill = (match: string, number?: string) => (number ? literal(params![Number(number) - 1]) : match);
+  const statement = params ? sql.replace(QUOTED_OR_PLACEHOLDER, fill) : sql;
+  return `${settings.join('; ')}; ${statement}`;
 }

@@ -2,7 +2,10 @@ import pg from 'pg';
 
 const ignore = () => {};
 
-/** A pool that outlives a database restart: a broken connection fails its query, not the process. */
+/**
+ * A pool that outlives a database restart. `pg` emits `error` for a broken connection, on the pool or on the client,
+ * and with no listener that would crash the process. With these listeners, only the connection's query fails.
+ */
 export function resilientPool(config: pg.PoolConfig): pg.Pool {
   return new pg.Pool({ connectionTimeoutMillis: 5000, keepAlive: true, allowExitOnIdle: true, ...config })
     .on('error', ignore)
@@ -12,7 +15,7 @@ export function resilientPool(config: pg.PoolConfig): pg.Pool {
 export const isPostgresUrl = (text: string) => /^(postgres(ql)?:\/\/|socket:|\/)/i.test(text);
 
 export function configOf(source: string | pg.Pool): pg.PoolConfig {
-  // `pg` hides the password from a spread.
+  // `pg` makes the password non-enumerable, so a spread alone would lose it.
   if (typeof source !== 'string') return { ...source.options, password: source.options.password };
   const connectionString = source.trim();
   if (isPostgresUrl(connectionString)) return { connectionString };

@@ -1,7 +1,10 @@
 /** How long background work goes on after the last use. */
 const AWAKE_MS = 15_000;
 
-/** Whether an instance is in use. One that is not makes no query, so that its database can scale to zero. */
+/**
+ * Tracks whether an instance is in use. Background work, such as trimming the log and checking tables, stops while it
+ * is not, because a query every few seconds would keep a serverless database from scaling to zero.
+ */
 export class Activity {
   #usedAt = -Infinity;
   #holds = 0;
@@ -11,6 +14,7 @@ export class Activity {
     return this.#holds > 0 || performance.now() - this.#usedAt < AWAKE_MS;
   }
 
+  /** Calls `listener` at every use, so that background work that has stopped can start again. */
   onUse(listener: () => void): void {
     this.#listeners.push(listener);
   }
@@ -20,10 +24,12 @@ export class Activity {
     for (const listener of this.#listeners) listener();
   }
 
-  /** Counts as use until the returned function is called, once. */
+  /** Keeps the instance awake until the returned function is called. Call that only once. */
   hold(): () => void {
     this.#holds++;
     this.use();
-    return () => void this.#holds--;
+    return () => {
+      this.#holds--;
+    };
   }
 }

@@ -1,4 +1,7 @@
-/** A sleep that can be cut short. A ring while nobody sleeps cuts the next sleep short. */
+/**
+ * A sleep that can be cut short, for a loop that works and then waits for more work. A ring that comes while the loop
+ * is working is remembered, and ends the next sleep at once, so that no wake-up is lost. One loop may sleep on it.
+ */
 export class Alarm {
   #rung = false;
   #wake?: () => void;
@@ -8,7 +11,7 @@ export class Alarm {
     this.#wake?.();
   };
 
-  /** Resolves to whether it was rung. */
+  /** Resolves to true if the alarm rang, and to false if the time ran out. */
   async sleep(ms: number): Promise<boolean> {
     if (!this.#rung) {
       await new Promise<void>((resolve) => {

@@ -7,7 +7,7 @@ import type { Query } from '../database/query.ts';
  * - `revoke`: relays. The channel column holds `channel:<name>`, `viewer:<id>` or `session:<digest>`.
  * - `dispatch`: the dispatcher that the channel column names.
  * - `table`: relays and caches. Something changed the table, or the resource, that the channel column names.
- * - `claim`: relays. A broadcast has told of those changes to a resource's rows.
+ * - `claim`: relays. A broadcast covers these rows of a resource, so the trigger's change for them needs no render.
  * - `start`: nobody. It gives an empty or restored log a position in the present.
  */
 export type Audience =
@@ -29,10 +29,11 @@ export interface Entry extends NewEntry {
 /** What is kept of an event outside the log. */
 export type EventCopy = Pick<Entry, 'position' | 'channel' | 'body'>;
 
+/** What the channel column of a `revoke` entry holds. */
 export const channelTarget = (channel: string) => `channel:${channel}`;
 export const viewerTarget = (viewer: string) => `viewer:${viewer}`;
 
-/** One instance's log. */
+/** One instance's log: its name, which every row carries, and a way to query its database. */
 export interface Log {
   instance: string;
   query: Query;

@@ -1,11 +1,20 @@
+/**
+ * One instance's access to its database. It connects and sets up the schema on first use, so that creating an instance
+ * makes no query, and an app needs no migration step.
+ *
+ * The schema can vanish under a running process, as when a developer resets the database. So a query that finds
+ * something missing mends the schema and runs once more. The database itself can be replaced too, by a later call of
+ * `createPubSub`, which is why the other rooms hold this object and not a driver.
+ */
+
 import { borrowDefaultDatabase } from '../database/default-database.ts';
 import { type Database, type Driver, driverFor } from '../database/driver.ts';
+import { addressOf, configOf } from '../database/pool.ts';
 import { isForbidden, type Query, sqlStateOf } from '../database/query.ts';
+import { queryIn, type Transaction } from '../database/transaction.ts';
 import type { Log } from './entry.ts';
 import { IDENTITY } from './schema/functions.ts';
 import { mendSchema } from './schema/mend.ts';
-import { addressOf, configOf } from '../database/pool.ts';
-import { queryIn, type Transaction } from '../database/transaction.ts';
 
 /** SQLSTATE for a missing schema, table, function, column or key: something has reset the database, or a part of it. */
 const SCHEMA_GONE = ['3F000', '42P01', '42883', '42703', '42P10'];
@@ -21,43 +30,50 @@ function explainRefusal(error: unknown): never {
   );
 }
 
-/** One instance's way to its database: it connects and migrates on first use. */
 export class LogDatabase implements Log {
-  /** False while the schema lacks something that Tidings can work without, since its table was busy. */
+  /** False while the schema lacks an object that Tidings can work without, because its table was too busy to add it. */
   isComplete = true;
-  #database?: Database;
-  #default?: Database;
+  /** The database that the app has passed in. Without one, the process's default database is used. */
+  #given?: Database;
+  /** The default database's pool, once we have borrowed it. An app that passes this pool in changes nothing. */
+  #defaultPool?: Database;
+
+  // These four describe the open database, and `close` resets them together.
   #driver?: Driver;
-  #migrating?: Promise<void>;
-  #migrated = false;
+  #mending?: Promise<void>;
+  /** The schema has been checked, so queries need not wait for that. */
+  #isSchemaReady = false;
+  /** What `IDENTITY` last gave on our own connection. */
   #identity?: string;
 
   constructor(readonly instance: string) {}
 
-  /** Changes the database. Says whether an open one was left for another. */
+  /** Switches to this database. Returns true if that closed a different one that was open. */
   use(database: Database): boolean {
-    const before = this.#driver;
-    const same =
-      database === (this.#database ?? this.#default) ||
-      (before?.config && sameServer(before.config, database));
-    this.#database = database;
-    if (same) return false;
+    const open = this.#driver;
+    const isSame =
+      database === (this.#given ?? this.#defaultPool) || (open?.config && sameServer(open.config, database));
+    this.#given = database;
+    if (isSame) return false;
     // Queries under way finish first; a failure to close costs only an idle connection.
     this.close().catch(() => {});
-    return before !== undefined;
+    return open !== undefined;
   }
 
   get usesDefault(): boolean {
-    return this.#database === undefined;
+    return this.#given === undefined;
   }
 
   get driver(): Driver {
-    if (this.#driver) return this.#driver;
-    if (this.#database) return (this.#driver = driverFor(this.#database));
+    this.#driver ??= this.#given ? driverFor(this.#given) : this.#defaultDriver();
+    return this.#driver;
+  }
+
+  #defaultDriver(): Driver {
     const { pool, release } = borrowDefaultDatabase();
     const driver = driverFor(pool);
-    this.#default = pool;
-    return (this.#driver = { ...driver, close: () => driver.close().finally(release) });
+    this.#defaultPool = pool;
+    return { ...driver, close: () => driver.close().finally(release) };
   }
 
   query: Query = async <Row>(sql: string, params?: unknown[]) => {
@@ -65,21 +81,24 @@ export class LogDatabase implements Log {
     try {
       return await this.driver.query<Row>(sql, params);
     } catch (error) {
-      // Row security refuses us too, once its policy has been dropped.
+      // A refusal may be mendable too: row security refuses us once our policy has been dropped.
       if (!isSchemaGone(error) && !isForbidden(error)) throw error;
       await this.mend();
       return this.driver.query<Row>(sql, params);
     }
   };
 
-  /** Puts back whatever the schema lacks. Callers at one time share the work. */
+  /** Puts back whatever the schema lacks. Concurrent callers share the work. */
   mend(): Promise<void> {
     const { query } = this.driver;
     const work = async () => {
       await this.#identify(query);
       this.isComplete = await mendSchema(query).catch(explainRefusal);
     };
-    return (this.#migrating ??= work().finally(() => (this.#migrating = undefined)));
+    this.#mending ??= work().finally(() => {
+      this.#mending = undefined;
+    });
+    return this.#mending;
   }
 
   /** Reads the app's tables: it changes nothing, gives up quickly, and fails where row security would hide rows. */
@@ -89,35 +108,44 @@ export class LogDatabase implements Log {
   within(tx: Transaction): Log {
     const queryTx = queryIn(tx);
     const query = async <Row>(sql: string, params?: unknown[]) => {
-      if (!this.#migrated) await (this.driver.config ? this.#ready() : this.#migrateWithin(queryTx));
+      if (!this.#isSchemaReady) {
+        if (this.driver.config) await this.#ready();
+        else await this.#mendWithin(queryTx);
+      }
       return queryTx<Row>(sql, params).catch((error: unknown) => {
         if (!isSchemaGone(error)) throw error;
-        this.#migrated = false;
+        // The error has aborted the caller's transaction, so there is no retry. The next query mends the schema.
+        this.#isSchemaReady = false;
         throw this.#foreignTransaction(', or the schema tidings has just been dropped', error);
       });
     };
     return { instance: this.instance, query };
   }
 
-  /** Rejects unless a transaction's database is this one. In any other, nobody would ever read its entries. */
+  /** Rejects unless `identity`, read in a caller's transaction, is this database's. Nobody reads another's outbox. */
   async checkIsOwn(identity: string): Promise<void> {
-    if (identity === (this.#identity ?? identity)) return;
-    // PostgreSQL may have restarted since we asked.
+    if (this.#identity === undefined || identity === this.#identity) return;
+    // A restart of PostgreSQL changes the identity, so ours may just be out of date.
     if (this.driver.config) await this.#identify(this.driver.query);
     if (identity !== this.#identity) throw this.#foreignTransaction();
   }
 
-  /** Reclaims dead rows, which slow the outbox sooner than autovacuum comes. PGlite has no autovacuum at all. */
+  /**
+   * Reclaims dead rows. Every entry leaves one in an outbox, which slows down sooner than autovacuum comes. PGlite has
+   * no autovacuum at all, so there the other tables that churn are included.
+   */
   async vacuum(): Promise<void> {
-    const { config, alone = this.query } = this.driver;
+    const { config, outsideTransaction = this.query } = this.driver;
     const tables = `tidings.outbox, tidings.changes${config ? '' : ', tidings.log, tidings.subscribers'}`;
-    await alone(`vacuum (skip_locked, truncate false) ${tables}`);
+    await outsideTransaction(`vacuum (skip_locked, truncate false) ${tables}`);
   }
 
   async close(): Promise<void> {
     const driver = this.#driver;
-    this.#driver = this.#migrating = this.#identity = undefined;
-    this.#migrated = false;
+    this.#driver = undefined;
+    this.#mending = undefined;
+    this.#identity = undefined;
+    this.#isSchemaReady = false;
     await driver?.close();
   }
 
@@ -130,18 +158,23 @@ export class LogDatabase implements Log {
     );
   }
 
-  /** An embedded database's only connection is in the caller's transaction. That may roll back, so this does not count as done. */
-  async #migrateWithin(query: Query): Promise<void> {
+  /**
+   * The caller's transaction holds an embedded database's only connection, so the schema must be set up inside it.
+   * That transaction may roll back, so the schema does not count as ready afterwards.
+   */
+  async #mendWithin(query: Query): Promise<void> {
+    // If the transaction is really on a PostgreSQL server, we must not install our schema there.
     const embedded = await query(`select 1 where version() ~* 'pglite|emscripten|wasm'`);
     if (embedded.length === 0) throw this.#foreignTransaction();
     await mendSchema(query);
   }
 
+  /** Reads the database's identity, and refuses an encoding that cannot hold every text. */
   async #identify(query: Query): Promise<void> {
     const [row] = await query<{ identity: string; encoding: string }>(
       `select ${IDENTITY} as identity, current_setting('server_encoding') as encoding`,
     );
-    // SQL_ASCII stores whatever bytes it is given. Any other would fail on some viewer's text, for everyone.
+    // SQL_ASCII stores whatever bytes it is given. In another encoding, one viewer's text could fail a query that serves all.
     if (!['UTF8', 'SQL_ASCII'].includes(row!.encoding))
       throw new Error(
         `The database's encoding is ${row!.encoding}, and Tidings needs UTF8. Use a database made with "encoding 'UTF8'".`,
@@ -150,10 +183,11 @@ export class LogDatabase implements Log {
   }
 
   async #ready(): Promise<void> {
-    while (!this.#migrated) {
+    while (!this.#isSchemaReady) {
       const { driver } = this;
       await this.mend();
-      this.#migrated = driver === this.#driver;
+      // If the database was switched meanwhile, it is the old one that has been mended.
+      this.#isSchemaReady = driver === this.#driver;
     }
   }
 }

@@ -3,7 +3,7 @@ import { channelsOf } from '../../shared/resources/channel.ts';
 import { escapeText, textOf } from '../../shared/resources/escape.ts';
 import type { Subject } from '../../shared/resources/subject.ts';
 
-/** Far below the size at which PostgreSQL could not index a name. */
+/** Names are indexed, and PostgreSQL refuses an index row of over about 2,700 bytes. This stays well below that. */
 const MAX_NAME_BYTES = 1024;
 
 /** Checks a name that the log will hold. `what` starts the error, as in `The channel of a Post`. */
@@ -18,6 +18,7 @@ export function checkName(name: unknown, what: string): string {
   return name;
 }
 
+/** Eight hex digits that stand for a text in an identifier. The stored SQL computes the same as `left(md5(text), 8)`. */
 export const shortHash = (text: string) => createHash('md5').update(text).digest('hex').slice(0, 8);
 
 export type Viewer = string | number | bigint;
@@ -25,6 +26,6 @@ export type Viewer = string | number | bigint;
 export const viewerName = (viewer: Viewer) =>
   checkName(escapeText(textOf(viewer, 'The viewer')), 'The viewer');
 
-/** A subject's distinct channels, each fit for the log. */
+/** A subject's distinct channels. Throws if the log could not hold the name of one. */
 export const checkedChannels = async (subject: Subject, namespace?: string | null) =>
   (await channelsOf(subject, namespace)).map((channel) => checkName(channel, 'The channel name'));

@@ -1,9 +1,17 @@
-/** Work that repeats in the background, with a pause after each turn. It keeps no process alive. */
+/**
+ * Repeats work in the background. Unlike with `setInterval`, the pause counts from the end of each turn, so slow turns
+ * never overlap. Its timer keeps no process alive.
+ *
+ *   resting ── start() ──▶ active ── a turn falls due while `isWanted` is false ──▶ resting
+ *
+ * While it is `active`, a turn is either scheduled or running. `stop()` leads from both states to `stopped`, for good.
+ */
 export class Periodic {
+  #state: 'resting' | 'active' | 'stopped' = 'resting';
   #timer?: NodeJS.Timeout;
-  #running?: Promise<void>;
-  #endedAt?: number;
-  #stopped = false;
+  #lastTurn?: Promise<void>;
+  /** When the last turn ended. Before the first turn, when `start` was first called. */
+  #pausedAt?: number;
 
   constructor(
     private readonly work: () => Promise<void>,
@@ -13,29 +21,37 @@ export class Periodic {
     private readonly isWanted = () => true,
   ) {}
 
-  /** After a rest, a turn that has fallen due comes at once. */
+  /** Schedules the next turn, if the work is resting. A turn that fell due during the rest runs at once. */
   start(): void {
-    if (this.#timer || this.#stopped) return;
-    const dueIn = (this.#endedAt ??= performance.now()) + this.pauseMs() - performance.now();
-    this.#timer = setTimeout(() => (this.#running = this.#turn()), Math.max(0, dueIn)).unref();
+    if (this.#state !== 'resting') return;
+    this.#pausedAt ??= performance.now();
+    const dueInMs = Math.max(0, this.#pausedAt + this.pauseMs() - performance.now());
+    this.#state = 'active';
+    this.#timer = setTimeout(() => {
+      this.#lastTurn = this.#turn();
+    }, dueInMs).unref();
   }
 
   /** Resolves when the turn that is under way has ended. */
   async stop(): Promise<void> {
-    this.#stopped = true;
+    this.#state = 'stopped';
     clearTimeout(this.#timer);
-    await this.#running;
+    await this.#lastTurn;
   }
 
   async #turn(): Promise<void> {
-    if (!this.isWanted()) return (this.#timer = undefined);
+    if (!this.isWanted()) return this.#rest();
     try {
       await this.work();
     } catch (error) {
-      if (!this.#stopped) this.onError(error);
+      if (this.#state !== 'stopped') this.onError(error);
     }
-    this.#endedAt = performance.now();
-    this.#timer = undefined;
+    this.#pausedAt = performance.now();
+    this.#rest();
     this.start();
+  }
+
+  #rest(): void {
+    if (this.#state === 'active') this.#state = 'resting';
   }
 }

@@ -1,19 +1,35 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+/**
+ * Tells this process's readers of the log, such as relays and subscribers, when there is something new to read.
+ *
+ * It learns the log's head in three ways:
+ * - This process's sequencer reports what it has just logged.
+ * - Any process that logs entries sends a `NOTIFY`. That is quick, but it is lost while our connection is down, and
+ *   does not pass a pooler in transaction mode.
+ * - A poll calls `tidings.advance` at intervals. It makes up for lost notifications, and it is how the changes that
+ *   triggers store are found, since nothing announces them.
+ *
+ * Polling costs queries even when nothing happens. So it runs, like the `LISTEN` connection, only while there is a
+ * listener, and it slows down while the log is idle, at the price of a later delivery of the next change.
+ */
+
+import { listen } from '../database/listener.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
 import type { Activity } from './activity.ts';
-import type { Entry } from './entry.ts';
 import { Alarm } from './alarm.ts';
-import { listen } from '../database/listener.ts';
+import type { Entry } from './entry.ts';
 import type { LogDatabase } from './log-database.ts';
 import { shortHash } from './names.ts';
+import { SharedRun } from './shared-run.ts';
 import { markStart, sequence, type Sequenced } from './write.ts';
 
+/** The channel on which `tidings.advance` sends `<head> <instance>`, for every instance in the database. */
+const HEAD_CHANNEL = 'tidings';
 /** A poll that takes longer than this counts as an outage until it returns. */
 const STALL_MS = 5000;
-/** Once the log has stood still this long, a quick poll is this many times slower. */
-const CALM = { afterMs: 3000, factor: 8 };
-/** How long callers wait for a run that began before they asked. Its connection may have died in silence. */
-const SHARE_MS = 250;
+/** The log counts as idle once its head has not moved for this long. */
+const IDLE_AFTER_MS = 3000;
+/** While the log is idle, the `pollMs` that a listener asks for is multiplied by this. */
+const IDLE_SLOWDOWN = 8;
 
 export const POOLED = {
   text: "The database is behind a pooler in transaction mode, so Tidings does not LISTEN, and polls for other processes' events.",
@@ -24,30 +40,36 @@ export const POOLED = {
 export interface PollListener {
   /** The log may have grown. `head` is its last position, where that is known. */
   wake(head?: number): void;
+  /** Called when the database stops answering polls, and when it answers again. */
   health?(healthy: boolean): void;
-  /** Gets each notification on `busChannel`, and nothing when some may have been missed. */
+  /** Gets the payload of each notification on `busChannel`. A call with no payload says that some may have been missed. */
   hear?(payload?: string): void;
-  /** Asks for a quicker poll, as nothing else tells of what triggers have written. */
+  /** Asks for a shorter interval between polls. A listener that waits for changes to watched tables needs one. */
   pollMs?: number;
 }
 
-/** Tells readers when to read. Notifications make them quick, and a poll makes them sure. */
 export class Poller {
-  /** The database's signing key, as last seen. */
+  /** The database's key for signing tickets, which comes with the result of every run. */
   secret?: string;
+  /** False after a poll has failed or stalled, until one succeeds. */
   healthy = true;
-  /** Hears of every head that this process learns, without making it poll. */
+  /** Gets the head after each run of `sequence`. Unlike a listener, it does not keep the poll going. */
   onHead?: (head: number) => void;
-  #head?: number;
-  /** The last head that was announced, and when it moved. */
-  #news: { head?: number; at: number } = { at: 0 };
-  #logged?: Sequenced['logged'];
-  #running?: Promise<unknown>;
-  #next?: Promise<Sequenced>;
+
+  /** The head that the last run of `sequence` returned. A lower one from the next run reveals a restore. */
+  #sequencedHead?: number;
+  /** The head that listeners were last told of, whichever way we learned it. */
+  #announcedHead?: number;
+  /** When that head last moved, or a listener asked for a shorter interval. Idleness counts from here. */
+  #activeAt = 0;
+  /** The entries that this process has just logged. They are kept only while they are the end of the log. */
+  #justLogged?: Sequenced['logged'];
+  #sharedRun = new SharedRun(() => this.#sequence(this.#sequencedHead));
   #listeners = new Set<PollListener>();
-  #alarm = new Alarm();
-  #stopPolling?: () => void;
-  #stopListening?: () => void;
+  /** The poll loop, while there is one. Its alarm cuts the pause before the next poll short. */
+  #loop?: { alarm: Alarm; stop: AbortController };
+  /** Closes the `LISTEN` connection, if the loop has one beside it. */
+  #stopNotifications?: () => void;
 
   constructor(
     private readonly store: LogDatabase,
@@ -56,116 +78,136 @@ export class Poller {
     private readonly diagnostics: Diagnostics,
   ) {}
 
-  /** Brings the log up to date, and gives its head. `seen` is a position that the log is known to have reached. */
-  sequence(seen?: number): Promise<Sequenced> {
-    if (seen !== undefined) return this.#sequence(seen);
-    if (this.#next) return this.#next;
-    if (!this.#running) return this.#startRun();
-    // The run under way may have missed what these callers have committed, so they share the next.
-    return (this.#next = Promise.race([this.#running, sleep(SHARE_MS, null, { ref: false })]).then(() => {
-      this.#next = undefined;
-      return this.#startRun();
-    }));
-  }
-
   get isPolling(): boolean {
     return this.#listeners.size > 0;
   }
 
-  /** Every entry after this position, if this process has just logged them and has heard of nothing since. */
-  loggedAfter(position: number): Entry[] | undefined {
-    return this.#logged?.after === position ? [...this.#logged.entries] : undefined;
-  }
-
-  #startRun(): Promise<Sequenced> {
-    const run = this.#sequence(this.#head);
-    const end = () => void (this.#running === running && (this.#running = undefined));
-    const running = (this.#running = run.then(end, end));
-    return run;
-  }
-
-  async #sequence(seen?: number): Promise<Sequenced> {
-    let sequenced = await sequence(this.store);
-    if (!sequenced.secret) sequenced = await this.store.mend().then(() => sequence(this.store));
-    // After a restore, new tickets must come after the lost events, which pages still hold. An empty entry
-    // brings the head into the present. A process that is starting can tell only that there may have been one.
-    if (
-      (seen === undefined || sequenced.head < seen) &&
-      (await markStart(this.store, { always: seen !== undefined }))
-    )
-      sequenced = await sequence(this.store);
-    this.#head = sequenced.head;
-    this.secret = sequenced.secret;
-    this.onHead?.(sequenced.head);
-    this.sequenced(sequenced);
-    return sequenced;
-  }
-
-  /** Where the instance's relays talk to each other. */
+  /** The `NOTIFY` channel on which the instance's relays talk to each other. It shares our `LISTEN` connection. */
   get busChannel(): string {
     return `tidings_${shortHash(this.store.instance)}`;
   }
 
-  /** Tells readers of a run's outcome. Its answer may have been overtaken by news of a later head. */
+  /**
+   * Moves everything that has committed into the log, and gives the head. Concurrent callers share a query.
+   *
+   * A reader that cannot find its position in the log passes it as `reached`, and gets a run of its own, which checks
+   * whether the database has been restored to before that position.
+   */
+  sequence(reached?: number): Promise<Sequenced> {
+    return reached === undefined ? this.#sharedRun.run() : this.#sequence(reached);
+  }
+
+  /** Every entry after this position, if this process has just logged exactly those. It saves a reader its query. */
+  loggedAfter(position: number): Entry[] | undefined {
+    return this.#justLogged?.after === position ? [...this.#justLogged.entries] : undefined;
+  }
+
+  /** Tells listeners the result of a run, which is either ours or the sequencer's. */
   sequenced = ({ head, logged }: Sequenced): void => {
-    const isLatest = head >= (this.#news.head ?? 0);
-    this.announce(head);
-    if (logged && isLatest) this.#logged = logged;
+    // A notification of a later head may have overtaken this result, whose entries are then not the end of the log.
+    const isLatest = head >= (this.#announcedHead ?? 0);
+    this.#announce(head);
+    if (logged && isLatest) this.#justLogged = logged;
   };
 
-  announce = (head?: number): void => {
-    if (head === undefined || head !== this.#news.head) this.#logged = undefined;
-    if (head !== undefined && head !== this.#news.head) this.#news = { head, at: performance.now() };
-    for (const listener of this.#listeners) listener.wake(head);
-  };
-
-  /** A notification holds a head and its instance, or else says only that something may have happened. */
-  #notified = ({ channel = '', payload = '' } = {}): void => {
-    if (channel !== 'tidings') for (const { hear } of this.#listeners) hear?.(payload || undefined);
-    if (channel === this.busChannel) return;
-    const [, head, instance] = /^(\d+) (.*)$/s.exec(payload) ?? [];
-    if (head === undefined) this.announce();
-    else if (instance === this.store.instance) this.announce(Number(head));
-  };
-
-  /** Polls for as long as anyone listens. */
+  /** Adds a listener until the returned function is called. The first starts the poll, and the last stops it. */
   listen(listener: PollListener): () => void {
     this.#listeners.add(listener);
     const release = this.activity.hold();
-    if (listener.pollMs) this.#news.at = performance.now();
-    if (!this.#stopPolling) this.restart();
-    else if (listener.pollMs) this.#alarm.ring();
+    if (listener.pollMs) this.#activeAt = performance.now();
+    if (!this.#loop) this.restart();
+    else if (listener.pollMs) this.#loop.alarm.ring();
     return () => {
       if (!this.#listeners.delete(listener)) return;
       release();
-      if (this.#listeners.size === 0) this.restart();
+      if (this.#listeners.size === 0) this.#stop();
     };
   }
 
-  /** Starts over on the store's present database. */
+  /** Stops the poll and the `LISTEN` connection. If there are listeners, starts both on the store's current database. */
   restart(): void {
-    this.#stopPolling?.();
-    this.#stopListening?.();
-    this.#stopPolling = this.#stopListening = this.#logged = undefined;
+    this.#stop();
     if (this.#listeners.size === 0) return;
 
     const { config, mayListen, query } = this.store.driver;
     if (config && mayListen) {
-      this.#stopListening = listen(config, query, {
-        channels: ['tidings', this.busChannel],
-        wake: this.#notified,
+      this.#stopNotifications = listen(config, query, {
+        channels: [HEAD_CHANNEL, this.busChannel],
+        onNotification: ({ channel, payload }) => this.#onNotification(channel, payload),
+        onListening: () => this.#onNotificationsMissed(),
         onError: (error) =>
           this.diagnostics.report('The listening connection failed; polling goes on', error),
         onPooler: () => this.diagnostics.notice(`${POOLED.text} ${POOLED.advice}`),
       });
     }
-    const stop = new AbortController();
-    this.#stopPolling = () => stop.abort();
-    void this.#poll(stop.signal);
+    this.#loop = { alarm: new Alarm(), stop: new AbortController() };
+    void this.#poll(this.#loop.alarm, this.#loop.stop.signal);
   }
 
-  async #poll(stopped: AbortSignal): Promise<void> {
-    const alarm = (this.#alarm = new Alarm());
+  #stop(): void {
+    this.#loop?.stop.abort();
+    this.#loop = undefined;
+    this.#stopNotifications?.();
+    this.#stopNotifications = undefined;
+    this.#justLogged = undefined;
+  }
+
+  /** `reached` is a position that the log is known to have reached. A process that is just starting knows of none. */
+  async #sequence(reached?: number): Promise<Sequenced> {
+    let result = await sequence(this.store);
+    if (!result.secret) {
+      // The tables are there without their rows, as after a schema-only copy.
+      await this.store.mend();
+      result = await sequence(this.store);
+    }
+
+    // A restore takes the log back, while open pages still hold the lost events. New tickets must come after those
+    // events, so a `start` entry moves the head up to the present time. A process that is starting has no head to
+    // compare with, and leaves it to `markStart` to tell whether the database may have been restored.
+    const hasGoneBack = reached !== undefined && result.head < reached;
+    if (hasGoneBack || reached === undefined) {
+      const isMarked = await markStart(this.store, { always: hasGoneBack });
+      if (isMarked) result = await sequence(this.store);
+    }
+
+    this.#sequencedHead = result.head;
+    this.secret = result.secret;
+    this.onHead?.(result.head);
+    this.sequenced(result);
+    return result;
+  }
+
+  /** Wakes every listener. With no `head`, all that we know is that the log may have grown. */
+  #announce(head?: number): void {
+    if (head === undefined) {
+      this.#justLogged = undefined;
+    } else if (head !== this.#announcedHead) {
+      this.#justLogged = undefined;
+      this.#announcedHead = head;
+      this.#activeAt = performance.now();
+    }
+    for (const listener of this.#listeners) listener.wake(head);
+  }
+
+  #onNotification(channel: string, payload = ''): void {
+    if (channel !== HEAD_CHANNEL) this.#passToBus(payload || undefined);
+    if (channel === this.busChannel) return;
+    const [, head, instance] = /^(\d+) (.*)$/s.exec(payload) ?? [];
+    if (head === undefined) this.#announce();
+    else if (instance === this.store.instance) this.#announce(Number(head));
+  }
+
+  /** The `LISTEN` connection has just opened, and whatever was sent before that, on either channel, is lost. */
+  #onNotificationsMissed(): void {
+    this.#passToBus();
+    this.#announce();
+  }
+
+  #passToBus(payload?: string): void {
+    for (const { hear } of this.#listeners) hear?.(payload);
+  }
+
+  async #poll(alarm: Alarm, stopped: AbortSignal): Promise<void> {
     stopped.addEventListener('abort', alarm.ring);
     while (!stopped.aborted) {
       const stall = setTimeout(() => this.#setHealth(false), STALL_MS);
@@ -173,14 +215,22 @@ export class Poller {
         await this.sequence();
         this.#setHealth(true);
       } catch (error) {
-        if (!stopped.aborted) this.diagnostics.report('The database cannot be reached; trying again', error);
-        this.#setHealth(stopped.aborted);
+        // A query that fails after the loop was stopped is no outage: its connection may just have been closed.
+        const isOutage = !stopped.aborted;
+        if (isOutage) this.diagnostics.report('The database cannot be reached; trying again', error);
+        this.#setHealth(!isOutage);
       }
       clearTimeout(stall);
-      const asked = this.healthy ? [...this.#listeners].map(({ pollMs }) => pollMs ?? Infinity) : [];
-      const factor = performance.now() - this.#news.at > CALM.afterMs ? CALM.factor : 1;
-      await alarm.sleep(Math.min(this.pollMs(), Math.min(...asked) * factor));
+      await alarm.sleep(this.#pauseMs());
     }
+  }
+
+  /** The shortest interval that a listener asks for, and at most the instance's own. An outage gets the instance's. */
+  #pauseMs(): number {
+    if (!this.healthy) return this.pollMs();
+    const askedMs = Math.min(...[...this.#listeners].map(({ pollMs }) => pollMs ?? Infinity));
+    const isIdle = performance.now() - this.#activeAt > IDLE_AFTER_MS;
+    return Math.min(this.pollMs(), isIdle ? askedMs * IDLE_SLOWDOWN : askedMs);
   }
 
   #setHealth(healthy: boolean): void {

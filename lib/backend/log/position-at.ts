@@ -1,10 +1,22 @@
+/**
+ * Finds where the log stood at a past moment. A live page needs this because a layout may have run queries before the
+ * page could read the head, so its ticket must start from when the request began.
+ *
+ * Positions are the database's clock in microseconds, so the task is to convert a `performance.now()` to that clock.
+ * The result must never be too late, or the page would miss a change. Too early costs only an extra render.
+ */
+
 import type { Log } from './entry.ts';
 
-/** How far each database's clock is ahead of `performance.now()`, in microseconds: the most that any answer has proved. */
-const offsets = new WeakMap<Log, number>();
+/** For each log, a lower bound on how far the database's clock is ahead of `performance.now()`, in microseconds. */
+const clockOffsets = new WeakMap<Log, number>();
+
+/** A head this far ahead of the database's clock means that the clock has been set back. */
+const CLOCK_SET_BACK_MICROS = 1_000_000;
 
 const micros = (ms: number) => Math.floor(ms * 1000);
 
+/** The last position that is at most `upTo` and at least `microsAgo` old, or else the first. `now` is the database's clock. */
 async function lastPosition({ instance, query }: Log, upTo: number, microsAgo: number) {
   const [row] = await query<{ position: string | null; now: string }>(
     `select now, coalesce(
@@ -17,22 +29,25 @@ async function lastPosition({ instance, query }: Log, upTo: number, microsAgo: n
 }
 
 /**
- * The log's last position at a past `performance.now()`, and no later than `head`. Positions follow the database's
- * clock. A log with no entry that old gives its first.
+ * The log's last position at `time`, a past `performance.now()`, and no later than `head`. A log with no entry that
+ * old gives its first position.
  */
 export async function positionAt(log: Log, head: number, time: number): Promise<number> {
-  const asked = micros(performance.now());
-  const { position = head, now } = await lastPosition(log, head, asked - micros(time));
-  // A head in the future means that the clock has been set back, and then it tells nothing.
-  if (head >= now + 1_000_000) return head;
+  const askedAt = micros(performance.now());
+  const { position = head, now } = await lastPosition(log, head, askedAt - micros(time));
+  const answeredAt = micros(performance.now());
+  // Positions that run ahead of the clock do not tell when their entries were logged.
+  if (head >= now + CLOCK_SET_BACK_MICROS) return head;
 
-  // The query may have waited its turn, and so have looked back from too late a moment.
-  const proved = Math.max(offsets.get(log) ?? -Infinity, now - micros(performance.now()));
-  const offset = Math.min(proved, now - asked);
-  offsets.set(log, offset);
+  // The database read its clock between `askedAt` and `answeredAt`, which bounds the offset on both sides. We keep the
+  // best lower bound of all answers, and cap it by this answer's upper bound in case a clock has moved since.
+  const lowerBound = Math.max(clockOffsets.get(log) ?? -Infinity, now - answeredAt);
+  const offset = Math.min(lowerBound, now - askedAt);
+  clockOffsets.set(log, offset);
+
   const moment = micros(time) + offset;
-  return Math.min(
-    head,
-    position <= moment ? position : ((await lastPosition(log, moment, 0)).position ?? head),
-  );
+  if (position <= moment) return Math.min(head, position);
+  // The query ran some time after we asked, as when it waits for a connection, so it looked back from too late a moment.
+  const earlier = await lastPosition(log, moment, 0);
+  return Math.min(head, earlier.position ?? head);
 }

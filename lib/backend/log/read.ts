@@ -1,3 +1,8 @@
+/**
+ * Reads the log in order, a page at a time. A page is bounded in both entries and bytes, so that a reader that is far
+ * behind does not load its whole backlog into memory.
+ */
+
 import { COMPACTED, wasCompacted } from './compaction.ts';
 import type { Audience, Entry, Log } from './entry.ts';
 
@@ -10,7 +15,7 @@ export function withPosition<Row extends { position: number }>(row: Row): Row {
   return row;
 }
 
-/** An entry's columns, as `toEntry` takes them. */
+/** An entry's columns apart from `body`, for `toEntry`. Format 1 stored no `ends`, so each of its entries ends itself. */
 export const ENTRY = 'position, coalesce(ends, position) as ends, audience, channel';
 
 export function toEntry(row: Entry): Entry {
@@ -26,6 +31,13 @@ export interface EntryBatch {
   compacted?: boolean;
 }
 
+/**
+ * Reads one page. `$2`, the first of `params`, must be the reader's position. From the inside out, the query
+ * 1. takes up to `PAGE_ENTRIES` entries, leaving out the body of the one at the reader's position, which it has had;
+ * 2. adds the running `total` of bytes, and the body of the entry before;
+ * 3. keeps the entries that start within `PAGE_BYTES`, so a page has at least one. It sends null for a body that
+ *    repeats the one before, as an event's body does on each of its channels.
+ */
 async function readBatch({ instance, query }: Log, where: string, params: unknown[]): Promise<EntryBatch> {
   const rows = await query<Entry & { total: number; compacted: boolean | null }>(
     `select position, ends, audience, channel, nullif(body, body_before) as body, total::int, $2 < ${COMPACTED} as compacted from (
@@ -36,20 +48,22 @@ async function readBatch({ instance, query }: Log, where: string, params: unknow
      ) sized where total - octet_length(body) < ${PAGE_BYTES} order by position`,
     [instance, ...params],
   );
-  // An event's entries for its several channels lie together, and their body is sent once.
   for (const [index, row] of rows.entries()) row.body ??= rows[index - 1]!.body;
   const more = rows.length === PAGE_ENTRIES || (rows.at(-1)?.total ?? 0) >= PAGE_BYTES;
   return { entries: rows.map(toEntry), more, compacted: rows[0]?.compacted === true };
 }
 
-/** The entries after a position. Undefined if the log no longer holds that position, so that some may be lost. */
+/**
+ * The entries after a position, or undefined if some may have been lost to trimming or a restore. The query includes
+ * the entry at the position itself, because finding it there proves that the log continues from it.
+ */
 export async function readAfter(log: Log, position: number): Promise<EntryBatch | undefined> {
   const page = await readBatch(log, 'position >= $2', [position]);
   if (page.entries[0]?.position === position) return { ...page, entries: page.entries.slice(1) };
-  const isWhole =
-    page.compacted &&
-    (await log.query(`select where ${wasCompacted('$2::bigint')}`, [log.instance, position])).length > 0;
-  return isWhole ? page : undefined;
+  if (!page.compacted) return undefined;
+  // The entry is gone. If it was a table change that compaction removed, no event after it is lost.
+  const rows = await log.query(`select where ${wasCompacted('$2::bigint')}`, [log.instance, position]);
+  return rows.length > 0 ? page : undefined;
 }
 
 export interface Selection {

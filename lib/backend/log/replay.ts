@@ -1,33 +1,44 @@
+/**
+ * The queries with which a relay catches browsers up. A browser subscribes with the position in its ticket, and must
+ * get the events that were logged since. After a restart thousands do so at once, so each query serves a whole batch.
+ * `readReplayFacts` comes first, so that a replay that is impossible or too large is refused before its events are read.
+ */
+
 import { wasCompacted } from './compaction.ts';
 import type { Entry, Log } from './entry.ts';
 import { ENTRY, toEntry } from './read.ts';
 
-/** The part of a channel that comes after a position. */
+/** What a browser has missed: the part of a channel that comes after a position. */
 export interface Gap {
   channel: string;
   after: number;
 }
 
 export interface ReplayFacts {
-  /** Those of the asked positions after which the log holds every event. */
+  /** The asked positions that can be replayed from, because the log still holds every event after them. */
   known: Set<number>;
   /** The position of each target's last revocation. */
   revoked: Map<string, number>;
-  /** The size of each gap that is not empty, by its index. Counting stops one past the limit. */
+  /** The size of each gap that is not empty, by its index in `gaps`. Counting stops one past `maxEvents`. */
   sizes: Map<number, { events: number; bytes: number }>;
 }
 
 export interface ReplayQuery {
   positions: number[];
+  /** The channels, viewers and sessions whose revocations matter, such as `viewer:7`. */
   targets: string[];
   gaps: Gap[];
+  /** Entries after this position are ignored. */
   head: number;
   maxEvents: number;
 }
 
 const REPLAYED = `audience in ('all', 'browser', 'flash')`;
 
-/** Learns in one query, and so from one snapshot, all that admitting a batch of subscriptions depends on. */
+/**
+ * Reads all that a relay needs to admit or refuse a batch of subscriptions. It is one query, so that the answers come
+ * from one snapshot. Its three parts give rows of one shape, and the column `answer` says which part a row is from.
+ */
 export async function readReplayFacts(
   { instance, query }: Log,
   { positions, targets, gaps, head, maxEvents }: ReplayQuery,
@@ -67,7 +78,10 @@ export async function readReplayFacts(
   return found;
 }
 
-/** The entries that browsers missed, flashes included, in these gaps, in order, by channel. One gap for each channel. */
+/**
+ * The entries for browsers in these gaps, flashes included, by channel and in order. Pass at most one gap for each
+ * channel. `offset 0` makes PostgreSQL look each gap up by itself, instead of planning one join for them all.
+ */
 export async function readGaps(
   { instance, query }: Log,
   gaps: Gap[],

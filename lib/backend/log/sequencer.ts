@@ -1,93 +1,146 @@
+/**
+ * Moves the events that this process writes into the log as soon as they commit, so that they need not wait for a poll.
+ *
+ * The difficulty is an event that is written in the app's own transaction, because only `pg` tells us when that ends.
+ * For other drivers the sequencer asks the database. Each run calls `tidings.advance`, whose snapshot also shows which
+ * transactions are still open, and the pause before the next run grows with their age. Most transactions are short, so
+ * this costs a few queries.
+ *
+ * Only speed depends on it. Whatever it misses stays in the outbox, where any process's next poll finds it.
+ */
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from './entry.ts';
 import { sequence, type Sequenced } from './write.ts';
 
-/** After this long a transaction is left to the readers' poll. */
-const WATCH_MS = 10_000;
+/** A transaction that is still open this long after its last write is left to the poll. */
+const GIVE_UP_MS = 10_000;
+const FIRST_PAUSE_MS = 1;
 const MAX_PAUSE_MS = 100;
-/** A run that served more than a few writers rests this long for each further one, so a busy process makes fewer, larger batches. */
-const REST_MS = 2;
-const FEW = 3;
+/** The pause before an open transaction is checked again, as a share of the time since its last write. */
+const PAUSE_PER_AGE = 1 / 4;
+
+/** A run that checked more transactions than this rests afterwards, so a busy process logs fewer, larger batches. */
+const TRANSACTIONS_WITHOUT_REST = 3;
+const REST_MS_PER_TRANSACTION = 2;
 const MAX_REST_MS = 50;
 
+interface OpenTransaction {
+  wroteAt: number;
+  /** Its driver will tell us when it ends. It is still checked, at the slowest pace, in case that never happens. */
+  reportsEnd: boolean;
+}
+
 /**
- * Sequences what this process writes as soon as it commits. Few drivers say when a caller's transaction
- * ends, so this asks the database, quickly at first. Readers poll too, so nothing depends on it but speed.
+ *   idle ── watch() ──▶ scheduled ── the timer, or committed() ──▶ running
+ *     └───────────────────────── committed() ────────────────────────┘
+ *
+ * When a run ends, another starts at once if `runAgain` is set. Otherwise the sequencer is `scheduled` if some
+ * transaction is still open, and `idle` if none is. So there is never more than one run at a time.
  */
+type State =
+  | { name: 'idle' }
+  | { name: 'scheduled'; timer: NodeJS.Timeout; dueAt: number }
+  /** `runAgain`: something may have committed too late for this run's snapshot. */
+  | { name: 'running'; ended: Promise<void>; runAgain: boolean };
+
 export class Sequencer {
-  /** By transaction id. */
-  #watched = new Map<string, { wroteAt: number; willHear: boolean }>();
-  #asked = false;
-  #timer?: NodeJS.Timeout;
-  #dueAt = 0;
-  #running?: Promise<void>;
+  #state: State = { name: 'idle' };
+  /** The transactions that have written events and are not known to have ended, by transaction id. */
+  #watched = new Map<string, OpenTransaction>();
 
   constructor(
     private readonly log: Log,
     private readonly onSequenced: (sequenced: Sequenced) => void,
   ) {}
 
-  /** Notes a write in an open transaction. `willHear` says that `committed` should follow when that ends. */
-  watch(transaction: string, willHear: boolean): void {
-    this.#watched.set(transaction, { wroteAt: performance.now(), willHear });
-    if (this.#running) this.#asked ||= !willHear;
-    else this.#schedule(willHear ? MAX_PAUSE_MS : 1);
+  /** Notes a write in an open transaction. `reportsEnd` says that `committed` will be called when that ends. */
+  watch(transaction: string, reportsEnd: boolean): void {
+    this.#watched.set(transaction, { wroteAt: performance.now(), reportsEnd });
+    if (this.#state.name !== 'running') this.#schedule(reportsEnd ? MAX_PAUSE_MS : FIRST_PAUSE_MS);
+    else if (!reportsEnd) this.#state.runAgain = true;
   }
 
+  /** A write has committed, or its transaction has ended. Runs at once, or right after the run in progress. */
   committed(): void {
-    this.#asked = true;
-    if (!this.#running) this.#start();
+    if (this.#state.name === 'running') this.#state.runAgain = true;
+    else this.#start();
   }
 
-  /** Sequences what has committed, and stops watching the rest. */
+  /** Logs what has committed, and stops watching the transactions that are still open. */
   async drain(): Promise<void> {
-    await this.#running;
-    // A run that ends starts the next by itself, if anything has committed meanwhile.
-    if (!this.#running && this.#watched.size > 0) this.#start();
-    await this.#running;
+    await this.#currentRun;
+    // If something committed during that run, the next has already started.
+    if (this.#state.name !== 'running' && this.#watched.size > 0) this.#start();
+    await this.#currentRun;
     this.#watched.clear();
-    this.#cancel();
+    this.#unschedule();
   }
 
-  #schedule(delay: number): void {
-    // A steady stream of writes must not keep putting off a run that is due.
-    if (this.#timer && this.#dueAt <= performance.now() + delay) return;
-    clearTimeout(this.#timer);
-    this.#dueAt = performance.now() + delay;
-    this.#timer = setTimeout(() => this.#start(), delay);
+  get #currentRun(): Promise<void> | undefined {
+    return this.#state.name === 'running' ? this.#state.ended : undefined;
   }
 
-  #cancel(): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
+  #schedule(delayMs: number): void {
+    const dueAt = performance.now() + delayMs;
+    // Keep an earlier timer, or a steady stream of writes would put the run off for ever.
+    if (this.#state.name === 'scheduled' && this.#state.dueAt <= dueAt) return;
+    this.#unschedule();
+    this.#state = { name: 'scheduled', timer: setTimeout(() => this.#start(), delayMs), dueAt };
+  }
+
+  #unschedule(): void {
+    if (this.#state.name !== 'scheduled') return;
+    clearTimeout(this.#state.timer);
+    this.#state = { name: 'idle' };
   }
 
   #start(): void {
-    this.#cancel();
-    this.#running = this.#run();
+    this.#unschedule();
+    this.#state = { name: 'running', ended: this.#run(), runAgain: false };
   }
 
   async #run(): Promise<void> {
-    const transactions = [...this.#watched.keys()];
-    this.#asked = false;
-    let open: string[] = [];
+    const checked = [...this.#watched.keys()];
+    let stillOpen: string[] = [];
     try {
-      const sequenced = await sequence(this.log, transactions);
-      open = sequenced.open;
-      this.onSequenced(sequenced);
+      const result = await sequence(this.log, checked);
+      stillOpen = result.open;
+      this.onSequenced(result);
     } catch {
-      // The entries are safe in the outbox, and the readers report a database that is down.
+      // The entries are safe in the outbox, and the poller reports a database that is down.
     }
+    this.#forgetEnded(checked, stillOpen);
+    const pauseMs = this.#pauseMs(checked);
+
+    const excess = checked.length - TRANSACTIONS_WITHOUT_REST;
+    if (excess > 0) await sleep(Math.min(excess * REST_MS_PER_TRANSACTION, MAX_REST_MS));
+
+    const runAgain = this.#state.name === 'running' && this.#state.runAgain;
+    this.#state = { name: 'idle' };
+    if (runAgain) this.#start();
+    else if (this.#watched.size > 0) this.#schedule(pauseMs);
+  }
+
+  /** Stops watching the checked transactions that have ended, or have stayed open too long. */
+  #forgetEnded(checked: string[], stillOpen: string[]): void {
     const now = performance.now();
-    let youngest = Infinity;
-    for (const id of transactions) {
-      const { wroteAt = 0, willHear } = this.#watched.get(id) ?? {};
-      if (!open.includes(id) || now - wroteAt >= WATCH_MS) this.#watched.delete(id);
-      else if (!willHear) youngest = Math.min(youngest, now - wroteAt);
+    for (const id of checked) {
+      const transaction = this.#watched.get(id);
+      if (!transaction) continue;
+      if (!stillOpen.includes(id) || now - transaction.wroteAt >= GIVE_UP_MS) this.#watched.delete(id);
     }
-    if (transactions.length > FEW) await sleep(Math.min((transactions.length - FEW) * REST_MS, MAX_REST_MS));
-    this.#running = undefined;
-    if (this.#asked) this.#start();
-    else if (this.#watched.size > 0) this.#schedule(Math.min(youngest / 4, MAX_PAUSE_MS));
+  }
+
+  /** The pause before the next run. The most recent write sets it, among transactions whose end nobody will report. */
+  #pauseMs(checked: string[]): number {
+    const now = performance.now();
+    let pauseMs = MAX_PAUSE_MS;
+    for (const id of checked) {
+      const transaction = this.#watched.get(id);
+      if (!transaction || transaction.reportsEnd) continue;
+      pauseMs = Math.min(pauseMs, (now - transaction.wroteAt) * PAUSE_PER_AGE);
+    }
+    return pauseMs;
   }
 }

@@ -1,9 +1,14 @@
+/**
+ * What processes tell each other about their configuration: which tables to watch, and how long to keep events.
+ * A process cannot be relied on to withdraw its settings when it ends, so it renews them while it runs, and a setting
+ * that nobody renews lapses.
+ */
+
 import type { Log } from './entry.ts';
 
-/** What one process asks of an instance, stored so that every process knows it. */
 export interface Setting {
   value: string;
-  /** How long ago a process last said that it still wants it. */
+  /** How long ago a process last renewed this setting. */
   ageMs: number;
 }
 
@@ -18,7 +23,7 @@ export async function readSettings({ instance, query }: Log, kind: Kind): Promis
   return rows.map(({ value, age }) => ({ value, ageMs: Number(age) }));
 }
 
-/** Stores or renews these settings, and forgets the others that nobody has renewed within `lifeMs`. */
+/** Stores or renews these settings, and deletes others of their kind that nobody has renewed within `lifeMs`. */
 export async function renewSettings(
   { instance, query }: Log,
   kind: Kind,

@@ -1,3 +1,8 @@
+/**
+ * The log's housekeeping. There is no separate worker or cron job: every process that uses an instance calls
+ * `introduce` once and `keepUp` at intervals, and each step is safe to run in several processes at once.
+ */
+
 import type { Diagnostics } from '../operator/diagnostics.ts';
 import type { PubSubLimits } from '../operator/limits.ts';
 import { CHANGES_KEPT_MS, compact } from './compaction.ts';
@@ -12,10 +17,13 @@ interface Parts {
   diagnostics: Diagnostics;
 }
 
-const retention = async ({ store, limits, diagnostics }: Parts) =>
-  store.driver.config ? agreeOnRetention(store, limits.retentionMs, diagnostics) : limits.retentionMs;
+/** The retention to trim by. An embedded database has one process, so there is no other to agree with. */
+async function agreedRetention({ store, limits, diagnostics }: Parts): Promise<number> {
+  if (!store.driver.config) return limits.retentionMs;
+  return agreeOnRetention(store, limits.retentionMs, diagnostics);
+}
 
-/** The publications that take in our tables, each with what to do about it. */
+/** A warning and a fix for each publication of PostgreSQL's logical replication that includes our tables. */
 export async function publicationsOfOurs({ query }: Pick<Log, 'query'>) {
   const rows = await query<{ name: string }>(
     `select quote_ident(pubname) as name from pg_publication where case when puballtables then true
@@ -29,22 +37,26 @@ export async function publicationsOfOurs({ query }: Pick<Log, 'query'>) {
   }));
 }
 
-/** What a process does once, on first use. Its retention goes first, since another process may trim sooner. */
+/** Runs on first use. It stores this process's retention at once, before another process trims by a shorter one. */
 export async function introduce(parts: Parts): Promise<void> {
-  await retention(parts);
+  await agreedRetention(parts);
   if (!parts.store.driver.config) return;
   for (const { text, fix } of await publicationsOfOurs(parts.store))
     parts.diagnostics.notice(`${text} ${fix}`);
 }
 
-/** Compacts old table changes. If the database has been restored, the log must say so first; see `wasCompacted`. */
-export const compactChanges = (log: Log, keptMs = CHANGES_KEPT_MS) =>
-  compact(log, keptMs, async () => (await markStart(log, { always: false })) && sequence(log));
+/** Compacts old table changes. A restore is marked in the log first, because `wasCompacted` relies on that mark. */
+export function compactChanges(log: Log, keptMs = CHANGES_KEPT_MS): Promise<void> {
+  return compact(log, keptMs, async () => {
+    const isMarked = await markStart(log, { always: false });
+    if (isMarked) await sequence(log);
+  });
+}
 
 /** Keeps the log small, and its schema complete. */
 export async function keepUp(parts: Parts): Promise<void> {
   const { store } = parts;
-  await trim(store, await retention(parts));
+  await trim(store, await agreedRetention(parts));
   await compactChanges(store);
   await store.vacuum();
   if (!store.isComplete) await store.mend();

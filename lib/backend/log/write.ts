@@ -1,10 +1,15 @@
+/**
+ * The statements that write to the log. An entry gets there in two steps: `append` puts it in the outbox, as part of
+ * the writer's transaction, and after the commit `sequence` gives it a position. schema/advance-function.ts says why.
+ */
+
 import { arrayText } from '../database/query.ts';
 import type { Entry, Log, NewEntry } from './entry.ts';
 import { IDENTITY } from './schema/functions.ts';
 
 type OutboxRow = Omit<NewEntry, 'channel'> & { channels: string[] };
 
-/** Neighbours that differ only in their channel share a row, so most broadcasts write just one. */
+/** Consecutive entries that differ only in their channel share a row, so most broadcasts write just one. */
 function outboxRows(entries: NewEntry[]): OutboxRow[] {
   const rows: OutboxRow[] = [];
   for (const { audience, channel, body } of entries) {
@@ -15,26 +20,33 @@ function outboxRows(entries: NewEntry[]): OutboxRow[] {
   return rows;
 }
 
-/** Adds entries to the outbox in one statement, and says where that ran. */
-export async function append({ instance, query }: Log, entries: NewEntry[]) {
-  const rows = outboxRows(entries);
-  const [first] = rows;
-  // A function keeps its plan, which a short transaction notices.
-  const [result] =
-    first && rows.length === 1
-      ? await query<{ receipt: string }>('select tidings.append($1, $2, $3, $4) as receipt', [
-          instance,
-          first.audience,
-          arrayText(first.channels),
-          first.body,
-        ])
-      : await query<{ receipt: string }>(
-          `with added as (
-             insert into tidings.outbox (instance, audience, channels, body)
-             select $1::text, * from json_to_recordset($2::text::json) as (audience text, channels text[], body text)
-           ) select concat(pg_current_xact_id(), ' ', ${IDENTITY}) as receipt`,
-          [instance, JSON.stringify(rows)],
-        );
+/** Inserts the rows in one statement. Its one result, `receipt`, is `<transaction id> <the database's identity>`. */
+function insertRows({ instance, query }: Log, rows: OutboxRow[]): Promise<{ receipt: string }[]> {
+  if (rows.length === 1) {
+    // PostgreSQL caches the plan of a function's insert. Planning would be a noticeable part of a short transaction.
+    const { audience, channels, body } = rows[0]!;
+    return query('select tidings.append($1, $2, $3, $4) as receipt', [
+      instance,
+      audience,
+      arrayText(channels),
+      body,
+    ]);
+  }
+  return query(
+    `with added as (
+       insert into tidings.outbox (instance, audience, channels, body)
+       select $1::text, * from json_to_recordset($2::text::json) as (audience text, channels text[], body text)
+     ) select concat(pg_current_xact_id(), ' ', ${IDENTITY}) as receipt`,
+    [instance, JSON.stringify(rows)],
+  );
+}
+
+/**
+ * Adds entries to the outbox. Gives the id of the transaction that did so, and the identity of its database. Both are
+ * undefined if the caller's `tx` returns no rows that we can read.
+ */
+export async function append(log: Log, entries: NewEntry[]) {
+  const [result] = await insertRows(log, outboxRows(entries));
   const [, transaction, database] = /^(\d+) (.*)$/s.exec(result?.receipt ?? '') ?? [];
   return { transaction, database };
 }
@@ -42,6 +54,7 @@ export async function append({ instance, query }: Log, entries: NewEntry[]) {
 export interface Sequenced {
   /** The log's last position. Everything committed before the call is at or below it. */
   head: number;
+  /** The key that signs tickets. */
   secret: string;
   /** Those of the given transactions that had not yet ended. */
   open: string[];
@@ -49,26 +62,44 @@ export interface Sequenced {
   logged?: { after: number; entries: Entry[] };
 }
 
-/** A restore or a crash can bring rows of transactions that count as seen, so every row is looked at this often. */
+/**
+ * A run skips the transactions that had ended in the last run's snapshot. But a restore or a crash can bring rows with
+ * such old transaction ids, which would then never be logged. So this often, a run passes no snapshot.
+ */
 const FULL_SCAN_MS = 5000;
 
-/** For each log, the snapshot of this process's last run, and the server that it is from. */
-const lastRuns = new WeakMap<Log, { snapshot: string; server: string; scannedAt: number }>();
-
-type Answer = Record<'head' | 'secret' | 'snapshot' | 'server', string> &
-  Record<'before' | 'entries', string | null>;
-
-function isOpenIn(snapshot: string): (transaction: string) => boolean {
-  const [, next, running] = snapshot.split(':');
-  const open = new Set(running!.split(','));
-  return (transaction) => open.has(transaction) || BigInt(transaction) >= BigInt(next!);
+interface LastRun {
+  snapshot: string;
+  /** When the server started. The snapshot is not used after a restart or a failover, which change this. */
+  server: string;
+  /** When a run last looked at every row. */
+  scannedAt: number;
 }
 
-/** Moves committed entries from the outbox into the log. A dump that is loaded beside a running app adds a second secret. */
+const lastRuns = new WeakMap<Log, LastRun>();
+
+interface AdvanceRow {
+  before: string | null;
+  head: string;
+  snapshot: string;
+  entries: string | null;
+  secret: string;
+  server: string;
+}
+
+/** A snapshot's text is `xmin:xmax:xip`. A transaction had not ended if it is listed in `xip`, or is `xmax` or later. */
+function isOpenIn(snapshot: string): (transaction: string) => boolean {
+  const [, xmax, xip] = snapshot.split(':');
+  const inProgress = new Set(xip!.split(','));
+  return (transaction) => inProgress.has(transaction) || BigInt(transaction) >= BigInt(xmax!);
+}
+
+/** Moves committed entries from the outboxes into the log, and says which of `transactions` are still open. */
 export async function sequence(log: Log, transactions: string[] = []): Promise<Sequenced> {
   const known = lastRuns.get(log);
   const last = known && performance.now() - known.scannedAt < FULL_SCAN_MS ? known : undefined;
-  const [row] = await log.query<Answer>(
+  // A dump that is loaded beside a running app adds a second secret. With `min`, every process picks the same one.
+  const [row] = await log.query<AdvanceRow>(
     `select before, head, snapshot::text, entries::text, (select min(value) from tidings.secret) as secret, pg_postmaster_start_time()::text as server
      from tidings.advance($1, case when pg_postmaster_start_time()::text = $2 then $3::pg_snapshot end)`,
     [log.instance, last?.server, last?.snapshot],
@@ -84,8 +115,11 @@ export async function sequence(log: Log, transactions: string[] = []): Promise<S
 }
 
 /**
- * Logs an empty entry that names this database as it is running now. A restore changes that name, so unless told
- * `always`, this does nothing where the last such entry has it. Says whether it logged one.
+ * Adds a `start` entry to the outbox, which records that the database may have been restored, and once sequenced moves
+ * the head up to the present time. Says whether it added one.
+ *
+ * The entry's body is made of values that a restore changes: the server's start time, the database's oid and the log
+ * table's file. Unless `always` is set, nothing is added if the last `start` entry has the same body.
  */
 export async function markStart({ instance, query }: Log, { always }: { always: boolean }): Promise<boolean> {
   const rows = await query(

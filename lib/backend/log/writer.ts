@@ -4,7 +4,10 @@ import { Sequencer } from './sequencer.ts';
 import type { LogDatabase } from './log-database.ts';
 import { append, type Sequenced } from './write.ts';
 
-/** Puts entries in the outbox, and sees them into the log once they commit. */
+/**
+ * Writes entries for this process. It puts them in the outbox, inside the caller's transaction if there is one, and
+ * tells the sequencer, which moves them into the log once they commit. A write does not wait for that second step.
+ */
 export class Writer {
   #sequencer: Sequencer;
   #closed = false;
@@ -20,14 +23,20 @@ export class Writer {
     if (entries.length === 0) return;
     const { transaction, database } = await append(tx ? this.store.within(tx) : this.store, entries);
     if (tx && database) await this.store.checkIsOwn(database);
-    if (!tx || !transaction) this.#committed();
-    else if (!this.#closed) this.#sequencer.watch(transaction, whenEnded(tx, this.#committed));
+    if (this.#closed) return;
+    if (tx && transaction) {
+      const reportsEnd = whenEnded(tx, this.#committed);
+      this.#sequencer.watch(transaction, reportsEnd);
+    } else {
+      this.#sequencer.committed();
+    }
   }
 
   #committed = (): void => {
     if (!this.#closed) this.#sequencer.committed();
   };
 
+  /** Resolves when what this process has committed is in the log. */
   drain(): Promise<void> {
     return this.#sequencer.drain();
   }

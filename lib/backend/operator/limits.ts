@@ -14,17 +14,17 @@ export interface PubSubLimits {
   sessionCheckMs: number;
   /** How long the log keeps an event. Default 24 hours. A page older than this renders again. */
   retentionMs: number;
-  /** Default 500. The longest that an event waits where notifications do not arrive. One query each time. */
+  /** Default 500. Time between polls of the log, and so the longest that an event waits if its notification is lost. */
   pollMs: number;
-  /** Default 50. The same for a change to a watched table, while an open page depends on one. */
+  /** Default 50. Time between polls while an open page depends on a watched table, whose changes only a poll finds. */
   tablePollMs: number;
   /** Default 2 s. How often watched tables are checked for migrations, and their triggers repaired. */
   tableCheckMs: number;
-  /** Default 60 s. How soon a page that depends on some rows renders anyway, after a write to others. 0 is never. */
+  /** Default 60 s. A page that depends on some of a table's rows renders anyway, this soon, after a write to its other rows. 0 is never. */
   sweepMs: number;
-  /** Default 10 s. How long a dead process keeps a durable subscriber from another. */
+  /** Default 10 s. How long after a process dies another may take over its durable subscribers. */
   leaseMs: number;
-  /** Events that may wait for a subscriber that is not durable; the oldest then go. Default 10,000. */
+  /** Events that may wait for a subscriber that is not durable. Past this, the oldest are dropped. Default 10,000. */
   subscriberBacklog: number;
 }
 
@@ -57,14 +57,16 @@ export function resolveLimits<Limits extends object>(defaults: Limits, given: Pa
     const value = Number(option ?? (process.env[variable]?.trim() || fallback));
     const mayBeOff = name === 'sweepMs';
     if (Number.isSafeInteger(value) && value >= (mayBeOff ? 0 : 1)) return [name, value];
-    throw new TypeError(
-      `${option === undefined ? variable : `limits.${name}`} must be a whole number${mayBeOff ? ', or 0 for never' : ' above 0'}.`,
-    );
+    const source = option === undefined ? variable : `limits.${name}`;
+    throw new TypeError(`${source} must be a whole number${mayBeOff ? ', or 0 for never' : ' above 0'}.`);
   });
   return Object.fromEntries(resolved) as Limits;
 }
 
-/** One object for an instance's life, which its rooms hold. It changes when the instance is given new options. */
+/**
+ * An instance's limits, and a function that applies new options to them. The rooms keep a reference to `limits`, so it
+ * is changed in place. An invalid option throws before anything has changed.
+ */
 export function adjustableLimits() {
   const given: Partial<PubSubLimits> = {};
   const limits = resolveLimits(PUBSUB_LIMITS);
@@ -78,8 +80,8 @@ export function adjustableLimits() {
 /** Renders a second: the option, else `TIDINGS_RENDER_BUDGET`, else undefined for a budget that adapts. */
 export function readRenderBudget(given?: number): number | undefined {
   const value = given ?? (process.env.TIDINGS_RENDER_BUDGET?.trim().replace(',', '.') || undefined);
-  if (value === undefined || Number(value) > 0) return value === undefined ? undefined : Number(value);
-  throw new TypeError(
-    `${given === undefined ? 'TIDINGS_RENDER_BUDGET' : '`renderBudget`'} must be a number of renders a second, above 0.`,
-  );
+  if (value === undefined) return undefined;
+  if (Number(value) > 0) return Number(value);
+  const source = given === undefined ? 'TIDINGS_RENDER_BUDGET' : '`renderBudget`';
+  throw new TypeError(`${source} must be a number of renders a second, above 0.`);
 }

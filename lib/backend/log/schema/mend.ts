@@ -1,7 +1,16 @@
+/**
+ * Compares the database with the list in objects.ts, and creates what is missing. Every process does this on first use,
+ * and again when a query finds something gone, so it must be safe beside other processes and beside the app's writes.
+ */
+
 import { retryWhileLocked } from '../../database/locks.ts';
 import type { Query } from '../../database/query.ts';
 import { OBJECTS, type SchemaObject } from './objects.ts';
-import { applyRepairs, ONE_AT_A_TIME, PATIENCE_MS } from './repair.ts';
+import { applyRepairs, TAKE_SCHEMA_LOCK, LOCK_WAIT_MS } from './repair.ts';
+
+const PRESENT = '+';
+const CAN_WAIT = '~';
+const NEEDED = '!';
 
 const indented = (text: string) => text.replace(/^/gm, '  ');
 
@@ -9,8 +18,13 @@ const ensure = ({ isPresent, create }: SchemaObject) =>
   `if not (${isPresent}) then\n${indented(create)}\nend if;`;
 
 /**
- * One statement that makes whichever of these objects are missing. Many processes may run it at once. It gives up
- * on a table that is in use, and then keeps the others from trying for a second, as writers queue behind each try.
+ * One statement that creates whichever of these objects are missing. Many processes may run it at once. It
+ * 1. takes the lock that lets one process at a time change the schema, and sets a short `lock_timeout`;
+ * 2. notes the tables that already exist, as `known`, and switches to the role that owns the log, if it may;
+ * 3. creates each missing object. If a table is in use it fails, but first sleeps for a second with the lock of step 1
+ *    held. The app's writers queue behind each attempt, so other processes must not try again at once;
+ * 4. copies the grants on `tidings.log` to each new table;
+ * 5. restores the role and the timeout, since it may be part of a longer transaction.
  */
 export const schemaSql = (objects = OBJECTS) => `do $schema$
 declare
@@ -19,8 +33,8 @@ declare
   known oid[];
   statement text;
 begin
-${ONE_AT_A_TIME}
-perform set_config('lock_timeout', '${PATIENCE_MS}ms', true);
+${TAKE_SCHEMA_LOCK}
+perform set_config('lock_timeout', '${LOCK_WAIT_MS}ms', true);
 known := array(select oid from pg_class where relnamespace = to_regnamespace('tidings'));
 -- What is added belongs to the role that owns the log, also when an administrator runs this.
 perform set_config('role', pg_get_userbyid(relowner), true) from pg_class
@@ -43,37 +57,43 @@ loop execute statement; end loop;
 perform set_config('role', caller, true), set_config('lock_timeout', patience, true);
 end $schema$`;
 
-async function missingOf(query: Query, objects: SchemaObject[]) {
-  const states = objects.map(
+/** Tests these objects in one query, whose answer has a character for each. */
+async function findMissing(query: Query, objects: SchemaObject[]) {
+  const tests = objects.map(
     ({ isPresent, canWait = 'false' }) =>
-      `case when ${isPresent} then '+' when ${canWait} then '~' else '!' end`,
+      `case when ${isPresent} then '${PRESENT}' when ${canWait} then '${CAN_WAIT}' else '${NEEDED}' end`,
   );
   const [row] = await query<{ states: string }>(
-    `select array_to_string(array[${states.join(', ')}], '') as states`,
+    `select array_to_string(array[${tests.join(', ')}], '') as states`,
   );
-  const those = (state: string) => objects.filter((_, index) => row!.states[index] === state);
-  return { needed: those('!'), wished: those('~') };
-}
-
-/** What the schema lacks: what Tidings needs, and what can wait. */
-export async function missingObjects(query: Query) {
-  const rows = OBJECTS.filter(({ readsRows }) => readsRows);
-  const missing = await missingOf(
-    query,
-    OBJECTS.filter(({ readsRows }) => !readsRows),
-  );
-  const { needed } = missing.needed.length > 0 ? { needed: rows } : await missingOf(query, rows);
-  return { ...missing, needed: [...missing.needed, ...needed], isAbsent: missing.needed[0] === OBJECTS[0] };
+  const inState = (state: string) => objects.filter((_, index) => row!.states[index] === state);
+  return { needed: inState(NEEDED), wished: inState(CAN_WAIT) };
 }
 
 /**
- * Completes the schema from any state: none, an earlier format, or whatever a tool has left of it. Where it is
- * complete, this needs no right to create anything. Says whether nothing is left that a later try could make.
+ * What the schema lacks. Tidings cannot work without the `needed` objects, and can without the `wished` ones.
+ * `isAbsent` says that there is no schema `tidings` at all.
+ */
+export async function missingObjects(query: Query) {
+  const catalogObjects = OBJECTS.filter(({ readsRows }) => !readsRows);
+  const rowObjects = OBJECTS.filter(({ readsRows }) => readsRows);
+  const { needed, wished } = await findMissing(query, catalogObjects);
+  // Rows cannot be tested while their tables may be missing, so they count as needed. `schemaSql` tests them again.
+  const neededRows = needed.length > 0 ? rowObjects : (await findMissing(query, rowObjects)).needed;
+  return { needed: [...needed, ...neededRows], wished, isAbsent: needed[0] === OBJECTS[0] };
+}
+
+/**
+ * Completes the schema from any state: none, an earlier format, or whatever a tool has left of it. A schema that is
+ * complete is only read, so the role needs no right to create anything. Returns false if an object that can wait was
+ * skipped because its table was busy, so that a later call should try again.
  */
 export async function mendSchema(query: Query): Promise<boolean> {
   const { needed, wished, isAbsent } = await missingObjects(query);
   if (needed.length > 0) await retryWhileLocked(() => query(schemaSql(isAbsent ? OBJECTS : needed)));
   if (isAbsent) return true;
   const repairs = wished.map((object) => ({ statements: [ensure(object)] }));
-  return !(await applyRepairs({ instance: '', query }, repairs)).isBusy;
+  // All instances share the schema, so its repairs take their turns under no instance's name.
+  const { isBusy } = await applyRepairs({ instance: '', query }, repairs);
+  return !isBusy;
 }

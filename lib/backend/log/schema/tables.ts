@@ -1,10 +1,17 @@
+/**
+ * The tables of the schema `tidings`, as they are first created. objects.ts adds their indexes and policies, and the
+ * columns that later formats brought. docs/protocol.md describes what the rows hold.
+ */
+
 export interface Table {
+  /** Becomes a comment in schema.sql. */
   about: string;
   columns: string[];
+  /** The columns of the primary key. */
   key?: string;
   unlogged?: true;
-  /** Further statements for a table that has just been made. */
-  then?: string;
+  /** Statements to run right after the table is created. */
+  afterCreate?: string;
 }
 
 const INSTANCE = 'instance text collate "C" not null';
@@ -23,7 +30,7 @@ export const TABLES: Record<string, Table> = {
       'body text not null',
     ],
     key: 'instance, position',
-    then: uncompressed('log'),
+    afterCreate: uncompressed('log'),
   },
   outbox: {
     about: 'Events that have no position in the log yet.',
@@ -34,7 +41,7 @@ export const TABLES: Record<string, Table> = {
       'channels text[] not null',
       'body text not null',
     ],
-    then: uncompressed('outbox'),
+    afterCreate: uncompressed('outbox'),
   },
   watched: {
     about: 'How each watched table looked when it was last checked.',
@@ -52,7 +59,8 @@ export const TABLES: Record<string, Table> = {
       'channel text not null',
       'body text not null',
     ],
-    then: "update tidings.watched set fingerprint = 'lost' where fingerprint <> '';",
+    // If this table had been dropped, changes were lost with it. A spoiled fingerprint makes every table's pages render.
+    afterCreate: "update tidings.watched set fingerprint = 'lost' where fingerprint <> '';",
   },
   subscribers: {
     about: 'The place and lease of each durable subscriber.',
