@@ -19,6 +19,7 @@ const BACKEND = within('backend', [
   'relay',
   'subscribers',
   'publish',
+  'scopes',
   'access',
   'queries',
   'dependencies',

@@ -9,7 +9,7 @@ const nothing = () => true;
 
 /** Stands in for Next.js, as far as telling one render's queries from another's. */
 const hook = {
-  scope: () => request.getStore() && { key: request.getStore(), kind: 'render', tags: () => [] },
+  context: () => request.getStore() && { key: request.getStore(), kind: 'render', tags: () => [] },
   markDynamic: nothing,
   beforeServing: nothing,
   afterResponse: (work: () => Promise<void>) => void work(),
@@ -22,6 +22,6 @@ export function renderTracked<Shown>(pubsub: PubSub, read: () => Promise<Shown>)
   return request.run({}, async () => {
     const page = await insidesOf(pubsub).openPage('Tracked', () => undefined);
     const shown = await read();
-    return { ticket: (await page.ticket('final')).ticket, shown };
+    return { ticket: (await page.ticket('complete')).ticket, shown };
   });
 }

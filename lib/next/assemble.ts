@@ -1,3 +1,7 @@
+/**
+ * Builds the object that `createPubSub` gives. The backend knows nothing of Next.js, so this is where its parts are
+ * joined to Next.js's requests and caches.
+ */
 import { Issuer, type LiveOptions } from '../backend/access/issuer.ts';
 import { live, liveChannel, liveList } from '../backend/access/live.ts';
 import { revoke } from '../backend/access/revoke.ts';
@@ -10,11 +14,12 @@ import { subscribe } from '../backend/subscribers/subscribe.ts';
 import type { TopicValue } from '../shared/resources/escape.ts';
 import type { AnyResource } from '../shared/resources/resource.ts';
 import type { Subject } from '../shared/resources/subject.ts';
+import { CachedReads } from './cached-reads.ts';
 import { Caches } from './caches.ts';
-import { PageReads } from './page-reads.ts';
 import { PageTickets } from './page-ticket.ts';
 import type { PubSub } from './pubsub.ts';
 import { hasViewer, isShared, renderHook } from './render-hook.ts';
+import { RequestReads } from './request-reads.ts';
 import { routesOf } from './routes.ts';
 
 function definitionOf(resource: AnyResource) {
@@ -22,7 +27,17 @@ function definitionOf(resource: AnyResource) {
   throw new TypeError('The first argument must be a resource, such as Post, from resource().');
 }
 
-/** Joins a backend instance to Next.js's requests and caches. Gives its public face, and what the command, relays and tests use. */
+/** Call this before a ticket is issued, since a ticket expires and Next.js would keep it. */
+async function limitCaching(ticketLifeMs: number): Promise<void> {
+  const next = renderHook();
+  if (!next) return;
+  await next.markDynamic();
+  const context = next.context();
+  const halfLifeSeconds = Math.ceil(ticketLifeMs / 2 / 1000);
+  if (isShared(context) || context?.kind === 'private') await next.limitCache(halfLifeSeconds, []);
+}
+
+/** Gives the public `pubsub`, and the insides that the command, relays and tests use. */
 export function assemble(name: string, onClosing: () => void) {
   const instance = createInstance(name);
   const { store, poller, tables, limits, diagnostics, start } = instance;
@@ -32,8 +47,9 @@ export function assemble(name: string, onClosing: () => void) {
   });
   const caches = new Caches(instance);
   const analyser = new QueryAnalyser(instance);
-  const reads = new PageReads(instance, analyser, caches);
-  const pages = new PageTickets(instance, { issuer, caches, reads, analyser });
+  const cachedReads = new CachedReads(instance, analyser, caches);
+  const reads = new RequestReads(analyser, cachedReads, diagnostics);
+  const pages = new PageTickets(instance, { issuer, analyser, diagnostics, caches, reads });
   poller.onHead = (head) => caches.note(head);
   const loading = { log: store, issuer, tables, caches, diagnostics };
   let closing: Promise<void> | undefined;
@@ -44,21 +60,18 @@ export function assemble(name: string, onClosing: () => void) {
     await instance.close();
   }
 
+  /** Wraps a method so that it starts the instance's background work, which nothing does until it is used. */
   const started =
     <Args extends unknown[], Value>(call: (...args: Args) => Promise<Value>) =>
     async (...args: Args) => {
       start();
       return call(...args);
     };
-  const inRender =
+  /** The same, for a method that issues a ticket. */
+  const issuing =
     <Args extends unknown[], Value>(call: (...args: Args) => Promise<Value>) =>
     async (...args: Args) => {
-      const next = renderHook();
-      await next?.markDynamic();
-      // Otherwise a cache would go on handing out a ticket that has expired.
-      const scope = next?.scope();
-      if (isShared(scope) || scope?.kind === 'private')
-        await next!.limitCache(Math.ceil(limits.ticketLifeMs / 2000), []);
+      await limitCaching(limits.ticketLifeMs);
       start();
       return call(...args);
     };
@@ -70,10 +83,10 @@ export function assemble(name: string, onClosing: () => void) {
     broadcast: started((subject: Subject, event: string, options: BroadcastOptions = {}): Promise<unknown> =>
       broadcast(instance, subject, event, options),
     ) as unknown as PubSub['broadcast'],
-    live: inRender((resource: AnyResource, load: () => unknown, options: LiveOptions = {}) =>
+    live: issuing((resource: AnyResource, load: () => unknown, options: LiveOptions = {}) =>
       live(loading, definitionOf(resource), load, options),
     ) as PubSub['live'],
-    liveList: inRender(
+    liveList: issuing(
       (
         resource: AnyResource,
         topic: string | readonly TopicValue[],
@@ -81,12 +94,12 @@ export function assemble(name: string, onClosing: () => void) {
         options: LiveOptions = {},
       ) => liveList(loading, definitionOf(resource), topic, load, options),
     ) as PubSub['liveList'],
-    liveChannel: inRender((subject, options = {}) => liveChannel(loading, subject, options)),
+    liveChannel: issuing((subject, options = {}) => liveChannel(loading, subject, options)),
     subscribe: started((subject, handler, options = {}) => subscribe(instance, subject, handler, options)),
-    cacheTags: (dependencies) => reads.tagsOf(dependencies),
+    cacheTags: (dependencies) => cachedReads.tagsOf(dependencies),
     track(client) {
-      const tracked = track(client, name, reads.listenerNow);
-      reads.isTracking = true;
+      const tracked = track(client, name, () => reads.listenerNow());
+      pages.isTracking = true;
       return tracked;
     },
     get database() {
@@ -98,10 +111,10 @@ export function assemble(name: string, onClosing: () => void) {
     revoke: started((target, options) => revoke(instance, target, options?.tx)),
     close: () => (closing ??= close()),
   };
-  const openPage = inRender(pages.open.bind(pages));
+  const openPage = issuing(pages.open.bind(pages));
   /** The ticket of a page that has already read all that it will. */
   const pageTicket = async (...args: Parameters<typeof openPage>) =>
-    (await (await openPage(...args)).ticket('final')).ticket;
+    (await (await openPage(...args)).ticket('complete')).ticket;
   return { pubsub, insides: Object.assign(instance, { pages, openPage, pageTicket }) };
 }
 

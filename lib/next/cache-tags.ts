@@ -1,3 +1,11 @@
+/**
+ * Turns rows into tags for Next.js's caches, from both sides: what a cached value read, and what a write changed. The
+ * value expires when the two sides share a tag. A tag is a plain text, so it can hold less than a dependency: one
+ * column of one table, with its values hashed into buckets. Every simplification expires too much, never too little.
+ *
+ * A value that reads a whole table has the tag `table`. One that reads some rows has `table:<bucket>` for each value,
+ * and `table:rows`, which expires when a change does not say what that column held.
+ */
 import { type Change, EVERY_TABLE } from '../backend/triggers/change.ts';
 import {
   type Dependencies,
@@ -10,15 +18,14 @@ import { digestText, looseText } from '../backend/triggers/values.ts';
 
 /** Next.js remembers every expired tag for good, so a column's values share this many. */
 const BUCKETS = 4096;
-/** Next.js allows an entry 128. Past this, any change expires it. */
+/** Next.js allows an entry 128 tags. An entry that needs more than this expires at any change. */
 const MAX_TAGS = 100;
-/** A longer list of values ties it to the whole table. */
+/** A longer list of values ties an entry to the whole table. */
 const MAX_VALUES = 30;
 
 /** Tags may be made as a module loads, when the catalog is unknown, so they go by the table's bare name. */
 export const tableKey = (name: string) => parseTableName(name).table[0]!.toLowerCase();
 
-/** The tags of one instance. They err towards expiring too much, never too little. */
 export class CacheTags {
   /** On every entry. */
   readonly everything: string;
@@ -37,6 +44,7 @@ export class CacheTags {
     return `${this.everything}:at:${position}`;
   }
 
+  /** The tags of dependencies that the developer has named. */
   of(dependencies: Dependencies | undefined): string[] {
     if (dependencies === undefined) return [this.everything, `${this.everything}:any`];
     const tags = readDependencies(dependencies, 'cacheTags()').flatMap(({ table, columns: [first] }) =>

@@ -6,18 +6,18 @@ import { setRenderHook } from './render-hook.ts';
 // What is expired, and when. That Next.js then serves what it should is tested in Chromium, under e2e/library.
 const database = useDatabase();
 const sql = (text) => database.pool.query(text);
-let expired, scope, endings;
+let expired, context, endings;
 
 beforeEach(async () => {
   await sql(`drop table if exists t, u cascade; create table t (id int primary key); create table u (id int primary key);
     create view v as select * from u`);
   expired = [];
-  scope = undefined;
+  context = undefined;
   endings = [];
   setRenderHook({
     markDynamic() {},
     beforeServing() {},
-    scope: () => scope,
+    context: () => context,
     afterResponse: (work) => endings.push(work),
     expireTags: (tags) => expired.push(...tags) > 0,
   });
@@ -28,7 +28,7 @@ async function setUp() {
   const pubsub = database.open({ tables: ['t', 'v'] });
   async function render() {
     const key = {};
-    scope = { key, request: key, kind: 'render', tags: () => [] };
+    context = { key, request: key, kind: 'render', tags: () => [] };
     const { position } = await insidesOf(pubsub).pageTicket(`Page ${endings.length}`, () => ({ v: true }));
     return { position, end: endings.at(-1) };
   }

@@ -91,12 +91,12 @@ export class Caches {
    * render may still store what it read before a change. If the page depends on that change, it renders once more.
    */
   async enter(page: string, head: number): Promise<number> {
-    const scope = renderHook()?.scope();
+    const context = renderHook()?.context();
     await this.catchUp(head);
     const expiredUpTo = this.#staleTags.position ?? head;
     // A request may hold several live components, and is registered by the first.
-    if (scope && this.#isNeeded && !this.#renders.has(scope.key) && !isShared(scope)) {
-      const ended = this.#renders.add(scope.key, head, async (expiredMeanwhile) => {
+    if (context && this.#isNeeded && !this.#renders.has(context.key) && !isShared(context)) {
+      const ended = this.#renders.add(context.key, head, async (expiredMeanwhile) => {
         if (this.used) await this.#expire(expiredMeanwhile);
       });
       const fill = this.used ? this.#renders.fillOf(page) : undefined;

@@ -1,13 +1,11 @@
 import { checkDispatcher } from '../backend/subscribers/dispatchers.ts';
 import { checkName } from '../backend/log/names.ts';
+import { processWide } from '../shared/support/process-wide.ts';
 import { assemble, type Insides } from './assemble.ts';
 import type { PubSub, PubSubOptions } from './pubsub.ts';
 
-// On the global object, so that every bundle and every hot reload finds the same instances.
-const INSTANCES = Symbol.for('tidings.instances');
 const INSIDES = Symbol.for('tidings.insides');
-const shared = globalThis as { [INSTANCES]?: Map<string, PubSub> };
-const instances = (shared[INSTANCES] ??= new Map<string, PubSub>());
+const instances = processWide('instances', () => new Map<string, PubSub>());
 
 export function insidesOf(pubsub: PubSub): Insides {
   const insides = (pubsub as { [INSIDES]?: Insides } | undefined)?.[INSIDES];

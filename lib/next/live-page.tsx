@@ -1,3 +1,10 @@
+/**
+ * `pubsub.livePage`: renders the page as it is, with a `FollowPage` beside it that gets the page's ticket.
+ *
+ * What a page reads is known only once all its components have run, and a part under `Suspense` may be slow. So the
+ * ticket is not a prop. `FollowPage` is given a promise of a report, which React streams to the browser. Each report
+ * has a ticket for all that was read so far and, while the render goes on, a promise of the next report.
+ */
 import type { ComponentType } from 'react';
 import { Alarm } from '../backend/log/alarm.ts';
 import { FollowPage } from '../browser/react/follow-page.tsx';
@@ -11,31 +18,43 @@ const REPORT_MS = 200;
 /** After this, a render is no longer waited for, and its page depends on every table. */
 const MAX_RENDER_MS = 300_000;
 
-/** Gives the render's next report. `last` tells it from the one before. */
-async function report(
-  page: OpenPage,
-  tree: RenderTree,
-  alarm: Alarm,
-  deadline: number,
-  last?: string,
-): Promise<Progress> {
-  let [state, idleTicks] = [last, 0];
-  let isLost = false;
-  while (tree.pending > 0 && !isLost && state === last) {
+/** React drops the components of a render that has failed or been aborted. This many checks with none running show that. */
+const MAX_IDLE_CHECKS = 2;
+
+interface Render {
+  page: OpenPage;
+  tree: RenderTree;
+  /** Rung when the tree's shell, or all of it, has rendered. */
+  alarm: Alarm;
+  deadline: number;
+}
+
+/** Waits until the render is over, or has read or thrown something since the report whose `summary` is given. */
+async function nextNews({ page, tree, alarm, deadline }: Render, lastSummary?: string) {
+  let summary = lastSummary;
+  let idleChecks = 0;
+  while (tree.pending > 0 && summary === lastSummary) {
     await alarm.sleep(REPORT_MS);
-    // React does not run what it was given if the render has failed or been aborted.
-    idleTicks = tree.running > 0 ? 0 : idleTicks + 1;
-    isLost = tree.pending > 0 && (idleTicks > 2 || performance.now() > deadline);
-    if (tree.hasShell) state = `${page.reads()} ${tree.errors}`;
+    idleChecks = tree.running > 0 ? 0 : idleChecks + 1;
+    const isAbandoned = idleChecks > MAX_IDLE_CHECKS || performance.now() > deadline;
+    if (tree.pending > 0 && isAbandoned) return { stage: 'open-ended' } as const;
+    if (tree.hasShell) summary = `${page.countReads()} ${tree.errors}`;
   }
-  const isOver = tree.pending === 0 || isLost;
-  if (isOver) tree.release();
-  const { errors: tidingsErrors, caught } = tree;
-  const { ticket, about } = await page.ticket(
-    !isOver ? 'so far' : isLost || tree.isOpenEnded ? 'unsure' : 'final',
-  );
-  const next = isOver ? undefined : report(page, tree, alarm, deadline, state).catch(failed);
-  return { tidingsErrors, caught, ticket, ...(about && { about }), ...(next && { next }) };
+  if (tree.pending > 0) return { stage: 'rendering', summary } as const;
+  return { stage: tree.isOpenEnded ? 'open-ended' : 'complete' } as const;
+}
+
+async function report(render: Render, lastSummary?: string): Promise<Progress> {
+  const { page, tree } = render;
+  const { stage, summary } = await nextNews(render, lastSummary);
+  if (stage !== 'rendering') tree.release();
+  // The browser finds a report in the payload by its first key.
+  const progress: Progress = { tidingsErrors: tree.errors, caught: tree.caught };
+  const { ticket, about } = await page.ticket(stage);
+  progress.ticket = ticket;
+  if (about) progress.about = about;
+  if (stage === 'rendering') progress.next = report(render, summary).catch(failed);
+  return progress;
 }
 
 /** With no ticket, the browser renders the page again. */
@@ -44,7 +63,7 @@ function failed(error: unknown): Progress {
   return { tidingsErrors: 0 };
 }
 
-/** Each bundle has its own reference to a client component, so this must be the copy in the page's bundle. */
+/** Gives the wrapped page. Each bundle has its own reference to a client component, so this must be the copy in the page's bundle. */
 export function livePage<Props extends object>(
   open: (page: string, given: GivenDependencies, isLayout: boolean) => Promise<OpenPage>,
   Page: ComponentType<Props>,
@@ -59,7 +78,7 @@ export function livePage<Props extends object>(
     const alarm = new Alarm();
     const tree = new RenderTree(Panel, alarm.ring);
     const content = tree.start(<Page {...props} />);
-    const progress = report(page, tree, alarm, performance.now() + MAX_RENDER_MS).catch(failed);
+    const progress = report({ page, tree, alarm, deadline: performance.now() + MAX_RENDER_MS }).catch(failed);
     return (
       <>
         <FollowPage progress={progress} id={page.id} route={page.route} />

@@ -2,7 +2,7 @@
 //
 // Next.js's public API cannot do four things that live pages need:
 //
-//   - say which request or cached function is running      `scope` reads its AsyncLocalStorage stores
+//   - say which request or cached function is running      `context` reads its AsyncLocalStorage stores
 //   - say which cached values a request was served         `watchCache` and `watchSharedCalls` wrap the look-ups
 //   - let us check a static page before it is served       `watchCache` again
 //   - expire a tag during a render, or outside a request   `expireTags` calls the caches directly
@@ -20,7 +20,7 @@ import { after } from 'next/server.js';
 import * as React from 'react';
 import { noteFailure } from '../shared/protocol/failed-assumptions.ts';
 import { processWide } from '../shared/support/process-wide.ts';
-import type { RenderHook, RenderScope } from './render-hook.ts';
+import type { RenderHook, RenderContext } from './render-hook.ts';
 
 interface CacheEntry {
   tags?: string[];
@@ -143,7 +143,7 @@ function watchSharedCalls(request: WorkStore): void {
   };
 }
 
-function kindOf({ type, phase }: UnitStore): RenderScope['kind'] {
+function kindOf({ type, phase }: UnitStore): RenderContext['kind'] {
   switch (type) {
     case 'request':
       return phase === 'render' ? 'render' : 'action';
@@ -159,7 +159,7 @@ function kindOf({ type, phase }: UnitStore): RenderScope['kind'] {
   }
 }
 
-function scope(): RenderScope | undefined {
+function context(): RenderContext | undefined {
   const request = workStore();
   const unit = unitStore();
   if (!request || typeof unit?.type !== 'string') {
@@ -228,7 +228,7 @@ export const nextHook: RenderHook = {
     // `io` is for Cache Components, and early releases of Next.js 16 lack it.
     await nextCache.io?.();
   },
-  scope,
+  context,
   // An entry passes its lifetime and its tags on to whatever is being cached around it, so an empty entry sets both.
   limitCache: (revalidate, tags) =>
     nextCache.unstable_cache(async () => {}, ['tidings'], { revalidate, tags })(),

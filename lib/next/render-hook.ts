@@ -6,7 +6,7 @@
 import { processWide } from '../shared/support/process-wide.ts';
 
 /** What Next.js is making when our code is called: the answer to a request, or an entry for one of its caches. */
-export interface RenderScope {
+export interface RenderContext {
   /** The same object throughout one request, or throughout the making of one entry that is cached for all viewers. */
   key: object;
   /** The `key` of the request, also while the request is making such an entry. */
@@ -24,7 +24,7 @@ export interface RenderScope {
   route?: string;
   /** When the request began, on the clock of `performance.now()`. */
   began?: number;
-  /** The tags of the cached values that this scope has been served so far. Undefined if Next.js's stores cannot be read. */
+  /** The tags of the cached values that this context has been served so far. Undefined if Next.js's stores cannot be read. */
   tags(): string[] | undefined;
 }
 
@@ -32,7 +32,7 @@ export interface RenderHook {
   /** Keeps Next.js from freezing the page at build time, with a ticket that would expire. */
   markDynamic(): Promise<void>;
   /** Undefined outside any request. */
-  scope(): RenderScope | undefined;
+  context(): RenderContext | undefined;
   /** Makes the entry that is being cached expire after this long, or with any of these tags. */
   limitCache(seconds: number, tags: string[]): Promise<void>;
   /** Tags the `'use cache'` function that is running. */
@@ -62,8 +62,8 @@ export function setRenderHook(hook: RenderHook): void {
 export const renderHook = () => registered.hook;
 
 /** Whether what is being made will be stored, and served to other viewers. */
-export const isShared = (scope?: RenderScope) =>
-  ['function', 'static', 'unstable'].includes(scope?.kind ?? '');
+export const isShared = (context?: RenderContext) =>
+  ['function', 'static', 'unstable'].includes(context?.kind ?? '');
 
 /**
  * Whether the app may be asked for the viewer's session. Next.js has no cookies to read outside a request, or while it
@@ -72,6 +72,6 @@ export const isShared = (scope?: RenderScope) =>
 export function hasViewer(): boolean {
   const next = renderHook();
   if (!next) return true;
-  const scope = next.scope();
-  return scope !== undefined && !isShared(scope);
+  const context = next.context();
+  return context !== undefined && !isShared(context);
 }

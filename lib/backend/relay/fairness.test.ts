@@ -9,8 +9,8 @@ const database = useDatabase();
 /** From here on, the test stands in one request's render. */
 function beginRender() {
   const key = {};
-  const scope = () => ({ key, request: key, kind: 'render', tags: () => [] });
-  setRenderHook({ markDynamic() {}, beforeServing() {}, afterResponse() {}, expireTags: () => true, scope });
+  const context = () => ({ key, request: key, kind: 'render', tags: () => [] });
+  setRenderHook({ markDynamic() {}, beforeServing() {}, afterResponse() {}, expireTags: () => true, context });
   onTestFinished(() => setRenderHook(undefined));
 }
 
@@ -69,9 +69,9 @@ test('a ticket that a tracked page guards is held by any write, unless it comes 
   const page = await insidesOf(pubsub).openPage('Page', () => undefined);
   const { ticket } = (await pubsub.liveChannel('a')).$live;
   await pool.query('select from members where id = 2');
-  const early = (await page.ticket('so far')).ticket.ticket;
+  const early = (await page.ticket('rendering')).ticket.ticket;
   await pool.query('select from members where id = 1');
-  const last = (await page.ticket('final')).ticket.ticket;
+  const last = (await page.ticket('complete')).ticket.ticket;
 
   const socket = await rawSocket((await startRelay(pubsub)).url, { auth: { protocol: 2 } });
   socket.emit(
@@ -98,7 +98,7 @@ test('a page hears late of a table that its own render wrote to, and at once of 
   const client = connect((await startRelay(pubsub)).url);
   const page = await insidesOf(pubsub).openPage('Visited', () => undefined);
   for (const text of ['insert into visits values (1)', 'select from visits, news']) await pool.query(text);
-  const seen = await follow(client, { $live: (await page.ticket('final')).ticket });
+  const seen = await follow(client, { $live: (await page.ticket('complete')).ticket });
   expect(seen.stale).toEqual([]);
   expect(warn).toHaveBeenCalledWith(
     expect.stringMatching(/live page Visited causes its own renders.*INSERT on public\.visits/),

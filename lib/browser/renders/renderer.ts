@@ -11,6 +11,7 @@ import type { AnyResource } from '../../shared/resources/resource.ts';
 import type { ClientOptions } from '../connection/address.ts';
 import { guarded } from '../connection/guarded.ts';
 import { loadDecoder } from '../connection/load-decoder.ts';
+import { payloadOfDocument } from '../document/next-internals.ts';
 import { createTab } from '../live/create-tab.ts';
 import { LiveSource } from '../live/live-source.ts';
 import type { Tab } from '../live/tab.ts';
@@ -21,6 +22,8 @@ import { Refresh } from './refresh.ts';
 /** React runs a commit's effects, which say what has unmounted, after the paint. This is long enough for that. */
 const EFFECTS_MS = 200;
 const ADDRESS_CHECK_MS = 250;
+/** A live page in the document may never mount, as when the viewer navigates first. It is awaited for this long. */
+const HYDRATION_MS = 5000;
 
 /** The provider's latest props. */
 export interface App {
@@ -35,6 +38,9 @@ export interface App {
  * that reaches React's root unmounts the provider, and the page then returns under another `Renderer`.
  */
 let stopFollowingReplaced: (() => void) | undefined;
+
+/** Whether any live page has mounted in this document. */
+let hasMountedPage = false;
 
 export class Renderer {
   app?: App;
@@ -106,6 +112,8 @@ export class Renderer {
     this.#pages.set(component, page);
     page.isMounted = true;
     page.show(render, id);
+    hasMountedPage = true;
+    this.source.report(document, 'live');
     return () => {
       page.isMounted = false;
       // For a new render, React ends this effect and runs it again in one go. The page has gone only if it does not.
@@ -125,6 +133,8 @@ export class Renderer {
   #createRefresh(): Refresh {
     const { tab, source } = this;
     onPageState(() => tab.updateStatus());
+    if (document.readyState === 'loading') document.addEventListener('DOMContentLoaded', () => this.#awaitHydration());
+    else this.#awaitHydration();
     return new Refresh({
       router: this.router,
       pages: () => [...this.#pages.values()].map(({ errors }) => errors),
@@ -140,6 +150,18 @@ export class Renderer {
       unblocked: () => source.scheduler.retry(),
       changed: () => tab.updateStatus(),
     });
+  }
+
+  /**
+   * A provider in the layout may be connected before React has hydrated the live page below it. That page is already
+   * on screen, and nobody has asked the relay whether it is stale, so the status must not yet say `live`.
+   */
+  #awaitHydration(): void {
+    if (hasMountedPage) return;
+    const { reports, errors, exits } = payloadOfDocument();
+    if (reports.length === 0 || errors.length > 0 || exits.length > 0) return;
+    this.source.report(document, 'awaited');
+    setTimeout(() => this.source.report(document, 'live'), HYDRATION_MS);
   }
 
   /** `notFound()` or an error unmounts a live page. Its ticket is followed all the same, so that it returns when its row does. */
