@@ -24,10 +24,12 @@ function basePath(): string {
 export function addressOf({ url, path, route }: ClientOptions): { origin: string; path: string } {
   try {
     const { origin, pathname } = new URL(url?.trim() || location.origin + basePath());
-    const own = route ? route.trim().replace(/^\/*/, '/') : DEFAULT_PATH;
-    if (origin !== 'null') return { origin, path: path ?? pathname.replace(/\/$/, '') + own };
+    const prefix = pathname.replace(/\/$/, '');
+    const endpoint = route ? route.trim().replace(/^\/*/, '/') : DEFAULT_PATH;
+    // An address with no scheme, such as `localhost:3000`, may parse, but its origin is then the text 'null'.
+    if (origin !== 'null') return { origin, path: path ?? prefix + endpoint };
   } catch {
-    // Reported below, like an address with no scheme.
+    // An address that does not parse gets the same error as one with no scheme.
   }
   throw new TypeError(
     `The relay's \`url\` must look like https://relay.example.com, and is ${JSON.stringify(url)}.`,

@@ -1,10 +1,24 @@
-import type { LiveChannel } from '../../shared/resources/live.ts';
+// The client keeps subscriptions going over a connection that comes and goes.
+//
+// The relay forgets a client when its connection ends. So the client remembers all that it wants: each subscription with
+// the last position that was delivered to it, and each `sync` and `turn` that is still unanswered. Whenever a connection
+// opens, the client sends all of that again, and the relay replays what was missed from the log. Nothing is queued while
+// the connection is closed, and no message needs an acknowledgement.
+//
+//   connection-state.ts  whether the connection is open, and whether the relay can be reached
+//   subscriptions.ts     the subscriptions, and the delivery of their events
+//   questions.ts         the unanswered `sync` and `turn` messages
+//   inbox.ts             delays messages while a subscription catches up, so that a transaction is shown whole
+
 import type { Refusal } from '../../shared/protocol/protocol.ts';
+import type { LiveChannel } from '../../shared/resources/live.ts';
+import { BoundedMap } from '../../shared/support/maps.ts';
 import { type ConnectionState, isOpen, nextState } from './connection-state.ts';
+import type { ClientMessage, Connect, ServerMessage } from './connection.ts';
 import { guarded } from './guarded.ts';
 import { Inbox } from './inbox.ts';
-import type { ClientMessage, Connect, ServerMessage } from './connection.ts';
 import { decoder, loadDecoder } from './load-decoder.ts';
+import { Questions } from './questions.ts';
 import { randomSecret } from './random-secret.ts';
 import type { Observer, Subscription } from './subscription.ts';
 import { Subscriptions } from './subscriptions.ts';
@@ -12,96 +26,93 @@ import { Subscriptions } from './subscriptions.ts';
 /** `live`: connected and caught up. `offline`: the relay, or its database, cannot be reached. */
 export type Status = 'connecting' | 'live' | 'offline';
 
-/** Each call that starts something gives the function that stops it. */
+/** Each call that starts something returns the function that stops it. */
 export interface Client {
   readonly status: Status;
   onStatus(listener: (status: Status) => void): () => void;
-  /** Follows a ticket's channel from the ticket's position, or from a later one that has been seen. */
+  /** Follows a ticket's channel from the ticket's position, or from `since` if that is later. */
   follow(live: LiveChannel, observer: Observer, since?: number): () => void;
-  /** Follows a new channel that is this client's alone. `onLive` tells its name. */
+  /** Follows a new channel that is this client's alone. The observer's `onLive` is told the channel's name. */
   followTab(observer: Observer): () => void;
   /** Resolves once everything committed before the call has been delivered. It waits through an outage. */
   sync(): Promise<void>;
   close(): void;
 }
 
-/** What a page needs besides. */
+/** A client with the further methods that live pages need. They are not public. */
 export interface PageClient extends Client {
-  /** The version that the relay speaks. Version 1 knows nothing of tables or turns. */
+  /** The protocol version that the relay speaks. Version 1 knows nothing of watched tables or turns. */
   readonly protocol: number;
-  /** Gives the last ticket of a live page's render, for the tickets that it guards. */
+  /**
+   * Records the final ticket of the live page's render `id`. The tickets that were issued during that render name it in
+   * `pages`, and are sent to the relay together with it, so that they are guarded by only what the page read.
+   */
   vouch(id: string, ticket: string): void;
-  /** Resolves when the page may render, to the function that says that it has. It waits through an outage. */
+  /** Resolves when the page may render, to the function that ends the turn. It waits through an outage. */
   turn(): Promise<() => void>;
 }
 
-interface Question {
-  name: 'sync' | 'turn';
-  resolve(): void;
-  reject(error: unknown): void;
-}
-
-/** How long a ticket waits for that of the page that guards it. After that, any write holds it until that comes. */
-const PAGE_MS = 1000;
-const REMEMBERED_PAGES = 100;
+/**
+ * How long a subscription waits for the tickets of the pages that guard it. After that it is followed without them,
+ * and until they come, a write to any watched table makes the relay hold its events.
+ */
+const PAGE_TICKET_WAIT_MS = 1000;
+const MAX_PAGE_TICKETS = 100;
 
 const BARRED: Refusal = { reason: 'invalid', detail: 'The app turns away requests to the route.' };
 
-/** Keeps every subscription going, over a connection that comes and goes. */
+/** Set `awaitsPages` if live pages will call `vouch`, so that the subscriptions that they guard wait for that call. */
 export function openClient(connect: Connect, { awaitsPages = false } = {}): PageClient {
   const closed = new AbortController();
   const subscriptions = new Subscriptions();
+  const questions = new Questions(send, protocol, closed.signal);
   const inbox = new Inbox(apply);
-  const listeners = new Set<(status: Status) => void>();
-  const questions = new Map<number, Question>();
-  const pageTickets = new Map<string, string>();
+  const statusListeners = new Set<(status: Status) => void>();
+  /** What `vouch` was given, by the id of the render. */
+  const pageTickets = new BoundedMap<string, string>(MAX_PAGE_TICKETS);
+  /** Subscriptions and questions share one counter, since the tab multiplexer tells them apart by id alone. */
   let lastId = 0;
   let state: ConnectionState = { name: 'starting' };
   let status: Status = 'connecting';
+  /** The `who` of the latest ticket that had one, or '' for no viewer. */
   let viewer = '';
   const connection = connect(receive, closed.signal);
-  const send = (...message: ClientMessage) => isOpen(state) && connection.send(message);
-  const protocol = () => (isOpen(state) ? state.protocol : 1);
 
-  function updateStatus() {
-    const isOffline = state.name === 'down' || state.name === 'unready';
-    const next = isOffline
-      ? 'offline'
-      : state.name === 'ready' && subscriptions.caughtUp
-        ? 'live'
-        : 'connecting';
+  /** Drops the message if the connection is closed. `resendAll` makes up for that when the next one opens. */
+  function send(...message: ClientMessage): void {
+    if (isOpen(state)) connection.send(message);
+  }
+
+  function protocol(): number {
+    return isOpen(state) ? state.protocol : 1;
+  }
+
+  function currentStatus(): Status {
+    if (state.name === 'down' || state.name === 'unready') return 'offline';
+    return state.name === 'ready' && subscriptions.caughtUp ? 'live' : 'connecting';
+  }
+
+  function updateStatus(): void {
+    const next = currentStatus();
     if (next === status) return;
     status = next;
-    for (const listener of listeners) guarded(() => listener(next));
+    for (const listener of statusListeners) guarded(() => listener(next));
   }
 
-  function request(subscription: Subscription, flashes?: boolean) {
-    const { id, proof, cursor, resume, waiting } = subscription;
-    if (waiting) return;
-    if (subscription.observer.onMessage && decoder.loading && !decoder.loaded)
-      return void decoder.loading.then(() => release(subscription));
-    if (isOpen(state) && subscriptions.isBehind(subscription)) inbox.expect(id);
-    const pages = subscription.pages?.flatMap((page) => pageTickets.get(page) ?? []);
-    // Only the ticket of a development server is explained.
-    const explain = awaitsPages || undefined;
-    send('follow', { id, since: cursor, ...proof, resume, pages, flashes, explain });
+  function setViewer(who: string): void {
+    viewer = who;
+    connection.setViewer?.(who);
   }
 
-  const hasPages = ({ pages = [] }: Subscription) => pages.every((page) => pageTickets.has(page));
-
-  function release(subscription: Subscription) {
-    clearTimeout(subscription.waiting);
-    subscription.waiting = undefined;
-    if (subscriptions.byId.has(subscription.id)) request(subscription);
-  }
-
-  function start(wanted: Omit<Subscription, 'id'>) {
+  /** Starts a subscription, and returns the function that stops it. */
+  function subscribe(wanted: Omit<Subscription, 'id'>): () => void {
     const subscription: Subscription = { id: ++lastId, ...wanted };
-    if (awaitsPages && !hasPages(subscription))
-      subscription.waiting = setTimeout(release, PAGE_MS, subscription);
+    if (awaitsPages && !hasPageTickets(subscription)) {
+      subscription.pageTicketTimer = setTimeout(stopWaiting, PAGE_TICKET_WAIT_MS, subscription);
+    }
     subscriptions.add(subscription);
-    if (subscription.who) connection.setViewer?.((viewer = subscription.who));
-    request(subscription);
+    if (subscription.who) setViewer(subscription.who);
+    sendFollow(subscription);
     updateStatus();
     return () => {
       if (subscriptions.remove(subscription)) send('leave', subscription.id);
@@ -110,80 +121,130 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
     };
   }
 
-  function question(name: Question['name'], id: number) {
-    return new Promise<void>((resolve, reject) => {
-      closed.signal.throwIfAborted();
-      questions.set(id, { name, resolve, reject });
-      put(name, id);
-    });
+  function hasPageTickets({ pages = [] }: Subscription): boolean {
+    return pages.every((page) => pageTickets.has(page));
   }
 
-  /** A relay that has not said `hello` may not know turns. Its answer to a sync shows at least that it is up. */
-  const put = (name: Question['name'], id: number) => send(protocol() > 1 ? name : 'sync', id);
-
-  function answer(isAnswered: (question: Question, id: number) => boolean) {
-    for (const [id, each] of questions) if (isAnswered(each, id) && questions.delete(id)) each.resolve();
+  /** Sends `follow`, unless the subscription must first wait for its pages' tickets or for the decoder. */
+  function sendFollow(subscription: Subscription, flashes?: boolean): void {
+    const { id, proof, cursor, resume, observer, pageTicketTimer } = subscription;
+    if (pageTicketTimer) return;
+    // Events that arrived before the decoder could not be read, and would be lost.
+    if (observer.onMessage && decoder.loading && !decoder.loaded) {
+      void decoder.loading.then(() => stopWaiting(subscription));
+      return;
+    }
+    if (isOpen(state) && subscriptions.isBehind(subscription)) inbox.expect(id);
+    const pages = subscription.pages?.flatMap((page) => pageTickets.get(page) ?? []);
+    // Pages always ask why they are stale. The relay says why only for a ticket from a development server.
+    const explain = awaitsPages || undefined;
+    send('follow', { id, since: cursor, ...proof, resume, pages, flashes, explain });
   }
 
-  function refused(subscription: Subscription, refusal: Refusal) {
+  /** Sends a subscription's `follow` without waiting any longer. At the relay it replaces any earlier one. */
+  function stopWaiting(subscription: Subscription): void {
+    clearTimeout(subscription.pageTicketTimer);
+    subscription.pageTicketTimer = undefined;
+    if (subscriptions.byId.has(subscription.id)) sendFollow(subscription);
+  }
+
+  function handleRefusal(subscription: Subscription, refusal: Refusal): void {
     subscriptions.remove(subscription);
-    // A viewer who has lost every ticket may have signed out, and their tab must not go on carrying others' events.
-    const isViewers = ({ who }: Subscription) => who === viewer;
-    if (isViewers(subscription) && ![...subscriptions.byId.values()].some(isViewers))
-      connection.setViewer?.((viewer = ''));
-    if ('ticket' in subscription.proof || subscription.cursor === undefined)
-      return guarded(() => subscription.observer.onRefused?.(refusal));
-    // A tab has nothing to load again, so it goes on from the present.
+    // A viewer who has lost every ticket may have signed out. This tab then leaves that viewer's group of tabs, since
+    // it might otherwise go on carrying the events of the others.
+    const belongsToViewer = ({ who }: Subscription) => who === viewer;
+    if (belongsToViewer(subscription) && ![...subscriptions.byId.values()].some(belongsToViewer))
+      setViewer('');
+
+    if ('ticket' in subscription.proof || subscription.cursor === undefined) {
+      guarded(() => subscription.observer.onRefused?.(refusal));
+      return;
+    }
+    // A tab's own channel could not go on from its last position. It has no data to load again, so it starts afresh.
     subscription.cursor = undefined;
     subscriptions.add(subscription);
-    request(subscription);
+    sendFollow(subscription);
   }
 
-  /** News of the connection takes effect at once; the rest goes through the inbox. */
-  function receive(messages: ServerMessage[]) {
-    const [message] = messages;
-    const before = state;
-    if (message) state = nextState(state, message);
-    if (message?.[0] === 'open' || message?.[0] === 'close') {
-      inbox.clear();
-      subscriptions.disconnected();
-      const flashes = before.name === 'replacing' || undefined;
-      for (const subscription of subscriptions.byId.values()) request(subscription, flashes);
-      for (const [id, { name }] of questions) put(name, id);
-    } else if (message?.[0] === 'hello') {
-      for (const [id, { name }] of questions) if (name === 'turn') put(name, id);
-    } else if (message?.[0] === 'go' && messages.length === 1) {
-      return apply(messages);
-    } else if (message?.[0] === 'barred') {
-      // The page renders again without a turn, and meets the guard too.
-      for (const each of [...subscriptions.byId.values()]) if ('ticket' in each.proof) refused(each, BARRED);
-      answer(({ name }) => name === 'turn');
-    } else if (message?.[0] === 'dropped') {
-      console.warn(`[tidings] The relay dropped the connection. ${message[1].detail}`);
-    } else if (message?.[0] !== 'state') {
-      return inbox.add(messages);
+  /**
+   * The app has turned the viewer away before they reached the relay, so no refusal and no turn will come from there.
+   * Both are given here. The page then renders again, and meets the app's check itself, as by a redirect to the login.
+   */
+  function handleBarred(): void {
+    for (const subscription of [...subscriptions.byId.values()]) {
+      if ('ticket' in subscription.proof) handleRefusal(subscription, BARRED);
+    }
+    questions.grantAllTurns();
+  }
+
+  /** Starts over after a connection has opened or closed. After a close, `send` drops the messages. */
+  function resendAll(wasReplacing: boolean): void {
+    inbox.clear();
+    subscriptions.disconnected();
+    // A replay has no flashes. A swap of connections should go unnoticed, so then the latest flashes are asked for.
+    const flashes = wasReplacing || undefined;
+    for (const subscription of subscriptions.byId.values()) sendFollow(subscription, flashes);
+    questions.resendAll();
+  }
+
+  /** Messages about the connection take effect at once. Those about data go through the inbox, and then to `apply`. */
+  function receive(messages: ServerMessage[]): void {
+    const [first] = messages;
+    if (!first) return inbox.add(messages);
+    const wasReplacing = state.name === 'replacing';
+    state = nextState(state, first);
+    // A turn is no part of a transaction, so it need not wait in the inbox.
+    if (first[0] === 'go' && messages.length === 1) return apply(messages);
+
+    switch (first[0]) {
+      case 'open':
+      case 'close':
+        resendAll(wasReplacing);
+        break;
+      case 'hello':
+        questions.resendTurns();
+        break;
+      case 'barred':
+        handleBarred();
+        break;
+      case 'dropped':
+        console.warn(`[tidings] The relay dropped the connection. ${first[1].detail}`);
+        break;
+      case 'state':
+        break;
+      default:
+        return inbox.add(messages);
     }
     updateStatus();
   }
 
-  function apply(messages: ServerMessage[]) {
-    for (const message of messages) {
-      const subscription = subscriptions.byId.get(message[1] as number);
-      if (message[0] === 'events') subscriptions.deliver(message[1], message[2], message[3]);
-      else if (message[0] === 'presence') subscriptions.showPresence(message[1], message[2]);
-      else if (message[0] === 'synced')
-        answer(({ name }, id) => (name === 'sync' || protocol() < 2) && id <= message[1]);
-      else if (message[0] === 'go') answer((_, id) => id === message[1]);
-      else if (!subscription) continue;
-      else if (message[0] === 'joined') subscriptions.join(message[1], message[2], message[3], message[4]);
-      else if (message[0] === 'refused') refused(subscription, message[2]);
-      else if (message[0] === 'stale') guarded(() => subscription.observer.onStale?.(message[2]));
-      else if (message[0] === 'held') subscription.held = true;
-    }
+  function apply(messages: ServerMessage[]): void {
+    for (const message of messages) applyOne(message);
     updateStatus();
   }
 
-  const client: PageClient = {
+  function applyOne(message: ServerMessage): void {
+    switch (message[0]) {
+      case 'events':
+        return subscriptions.deliver(message[1], message[2], message[3]);
+      case 'presence':
+        return subscriptions.showPresence(message[1], message[2]);
+      case 'joined':
+        return subscriptions.join(message[1], message[2], message[3], message[4]);
+      case 'synced':
+        return questions.synced(message[1]);
+      case 'go':
+        return questions.grantTurn(message[1]);
+    }
+    // The other messages name a subscription, which may have been stopped since the relay sent them.
+    const subscription = subscriptions.byId.get(message[1] as number);
+    if (!subscription) return;
+    if (message[0] === 'refused') handleRefusal(subscription, message[2]);
+    else if (message[0] === 'stale') guarded(() => subscription.observer.onStale?.(message[2]));
+    else if (message[0] === 'held') subscription.held = true;
+  }
+
+  return {
     get status() {
       return status;
     },
@@ -191,8 +252,10 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
       return protocol();
     },
     onStatus(listener) {
-      listeners.add(listener);
-      return () => void listeners.delete(listener);
+      statusListeners.add(listener);
+      return () => {
+        statusListeners.delete(listener);
+      };
     },
     follow(live, observer, since = 0) {
       if (typeof live?.$live?.ticket !== 'string') {
@@ -200,28 +263,35 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
       }
       if (observer.onMessage && !decoder.loaded) loadDecoder();
       const { ticket, channel, position, who, pages } = live.$live;
-      return start({ proof: { ticket }, channel, who, pages, cursor: Math.max(position, since), observer });
+      return subscribe({
+        proof: { ticket },
+        channel,
+        who,
+        pages,
+        cursor: Math.max(position, since),
+        observer,
+      });
     },
+    followTab: (observer) => subscribe({ proof: { tab: randomSecret() }, observer }),
     vouch(id, ticket) {
       if (pageTickets.has(id)) return;
-      if (pageTickets.set(id, ticket).size > REMEMBERED_PAGES)
-        pageTickets.delete(pageTickets.keys().next().value!);
-      for (const each of subscriptions.byId.values())
-        if (each.pages?.includes(id) && hasPages(each)) release(each);
+      pageTickets.set(id, ticket);
+      for (const subscription of subscriptions.byId.values()) {
+        if (subscription.pages?.includes(id) && hasPageTickets(subscription)) stopWaiting(subscription);
+      }
     },
-    followTab: (observer) => start({ proof: { tab: randomSecret() }, observer }),
-    sync: () => question('sync', ++lastId),
+    sync: () => questions.ask('sync', ++lastId),
     async turn() {
       const id = ++lastId;
-      await question('turn', id);
-      return () => void (protocol() > 1 && send('done', id));
+      await questions.ask('turn', id);
+      return () => {
+        if (protocol() > 1) send('done', id);
+      };
     },
     close() {
       closed.abort(new Error('The Tidings client is closed.'));
-      for (const { reject } of questions.values()) reject(closed.signal.reason);
-      questions.clear();
+      questions.rejectAll(closed.signal.reason);
       receive([['close', true]]);
     },
   };
-  return client;
 }

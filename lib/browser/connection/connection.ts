@@ -1,12 +1,21 @@
+// The contracts between the layers that lie between a client and the relay:
+//
+//   client.ts                                   subscriptions and their positions, across connections
+//   shared-connection.ts                        a `Connection` that a browser's tabs share (optional)
+//   direct-connection.ts                        a `Connection` over one transport: batches, patches and pacing
+//   socket-transport.ts, stream-transport.ts    a `Transport`: single messages, and reconnecting
+
 import type { FollowRequest, RelayMessages } from '../../shared/protocol/protocol.ts';
 
 /** A message from a client to the relay. */
 export type ClientMessage = ['follow', FollowRequest] | ['leave' | 'sync' | 'turn' | 'done', number];
 
 /**
- * A message from the relay, or news of the way there. After `open` the relay knows nothing of the client.
- * `close` says whether the relay is thought to be out of reach, or only the connection is being replaced.
- * `barred`: the app's own guard has turned the viewer away before they reached the relay.
+ * A message from the relay, or one of three that the transport makes up:
+ *
+ * - `open`: there is a new connection, on which the relay knows nothing of the client.
+ * - `close`: the connection has ended. Either the relay is unreachable, or the connection is only being replaced.
+ * - `barred`: the request was turned away before it reached the relay, as by a login check in the app's `proxy.ts`.
  */
 export type ServerMessage =
   | { [Name in keyof RelayMessages]: [Name, ...Parameters<RelayMessages[Name]>] }[keyof RelayMessages]
@@ -25,8 +34,9 @@ export interface Connection {
 export type Connect = (receive: (messages: ServerMessage[]) => void, signal: AbortSignal) => Connection;
 
 /**
- * Carries the protocol's messages, over Socket.IO or the route handler's stream, until `signal` aborts. It gives `open`,
- * then `state` and the relay's messages in order, then `close`, and reconnects by itself. transports.test.ts holds both to this.
+ * Carries the protocol's messages until `signal` aborts, and returns the function that sends one. It passes `receive` an
+ * `open`, then `state` and the relay's messages in order, then `close`, and it reconnects by itself.
+ * transports.test.ts checks both transports against this contract.
  */
 export type Transport = (
   receive: (message: ServerMessage) => void,

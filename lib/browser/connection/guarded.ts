@@ -1,11 +1,13 @@
-/** Calls the app's code. If that throws, the error is reported and nothing else is affected. */
+const report = (error: unknown) => console.error('[tidings] A handler threw.', error);
+
+/** Calls the app's code. If that throws or rejects, the error is logged, so that one handler cannot stop the others. */
 export function guarded<Value>(call: () => Value): Value | undefined {
-  const report = (error: unknown) => console.error('[tidings] A handler threw.', error);
   try {
     const result = call();
     if (result instanceof Promise) result.catch(report);
     return result;
   } catch (error) {
-    return void report(error);
+    report(error);
+    return undefined;
   }
 }

@@ -1,4 +1,7 @@
-export const randomSecret = () =>
-  Array.from(crypto.getRandomValues(new Uint8Array(20)), (byte) => byte.toString(16).padStart(2, '0')).join(
-    '',
-  );
+const SECRET_BYTES = 20;
+
+/** 40 random hex digits. `crypto.randomUUID` would not do, since a page that is served over plain HTTP lacks it. */
+export function randomSecret(): string {
+  const bytes = crypto.getRandomValues(new Uint8Array(SECRET_BYTES));
+  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
+}

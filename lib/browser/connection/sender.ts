@@ -1,64 +1,82 @@
+// A page may start hundreds of subscriptions at once, and a relay drops a connection that sends messages too fast. So the
+// sender gathers what is added in one tick into few messages, and paces them: a short burst goes at once, and after that
+// one message every MS_PER_MESSAGE. A sender serves one connection, and what it has not sent by the end is dropped.
+
 import { FOLLOW_BATCH, type FollowRequest } from '../../shared/protocol/protocol.ts';
 import type { ClientMessage } from './connection.ts';
 
-// Half of what a relay allows by default.
+/** 50 messages a second, which is half of the default of the relay's `messagesPerSecond`. */
 const MS_PER_MESSAGE = 20;
 const BURST_MS = 400;
+
+/** A `follow` message takes no more requests once it is this long. */
 const BATCH_CHARACTERS = 512 * 1024;
 
-/** Gathers what one connection has to say into few messages, at a pace that the relay accepts. */
 export class Sender {
   #follows = new Map<number, FollowRequest>();
   #leaves: number[] = [];
+  /** The `turn` and `done` messages, in order. */
   #turns: ClientMessage[] = [];
-  #sync?: number;
-  #scheduled = false;
+  /** Only the latest sync is sent, since its answer covers the earlier ones. */
+  #syncId?: number;
+  #isFlushScheduled = false;
+  /** Each message moves this time on by MS_PER_MESSAGE. Sending pauses while it is more than BURST_MS ahead. */
   #busyUntil = 0;
-  #closed = false;
+  #isClosed = false;
 
   constructor(private readonly send: (name: ClientMessage[0], value: unknown) => void) {}
 
   add(outgoing: ClientMessage): void {
     const [name, value] = outgoing;
-    if (name === 'follow') this.#follows.set(value.id, value);
-    else if (name === 'sync') this.#sync = value;
-    else if (name !== 'leave') this.#turns.push(outgoing);
-    else {
-      this.#follows.delete(value);
-      this.#leaves.push(value);
+    switch (name) {
+      case 'follow':
+        this.#follows.set(value.id, value);
+        break;
+      case 'leave':
+        this.#follows.delete(value);
+        this.#leaves.push(value);
+        break;
+      case 'sync':
+        this.#syncId = value;
+        break;
+      default:
+        this.#turns.push(outgoing);
     }
-    if (this.#scheduled) return;
-    this.#scheduled = true;
+    if (this.#isFlushScheduled) return;
+    this.#isFlushScheduled = true;
     queueMicrotask(this.#flush);
   }
 
   close(): void {
-    this.#closed = true;
+    this.#isClosed = true;
   }
 
   #flush = (): void => {
     const now = performance.now();
-    while (!this.#closed) {
-      if (this.#busyUntil > now + BURST_MS) return void setTimeout(this.#flush, MS_PER_MESSAGE);
-      const message = this.#take();
+    while (!this.#isClosed) {
+      if (this.#busyUntil > now + BURST_MS) {
+        setTimeout(this.#flush, MS_PER_MESSAGE);
+        return;
+      }
+      const message = this.#takeMessage();
       if (!message) break;
       this.send(...message);
       this.#busyUntil = Math.max(this.#busyUntil, now) + MS_PER_MESSAGE;
     }
-    this.#scheduled = false;
+    this.#isFlushScheduled = false;
   };
 
-  /** A sync goes last, since it covers only the subscriptions that went before it. */
-  #take(): [ClientMessage[0], unknown] | undefined {
+  /** A sync goes last, since it covers only the subscriptions that were sent before it. */
+  #takeMessage(): [ClientMessage[0], unknown] | undefined {
     if (this.#leaves.length > 0) return ['leave', this.#leaves.splice(0)];
-    if (this.#follows.size > 0) return ['follow', this.#takeBatch()];
+    if (this.#follows.size > 0) return ['follow', this.#takeFollows()];
     if (this.#turns.length > 0) return this.#turns.shift();
-    const sync = this.#sync;
-    this.#sync = undefined;
-    return sync === undefined ? undefined : ['sync', sync];
+    const syncId = this.#syncId;
+    this.#syncId = undefined;
+    return syncId === undefined ? undefined : ['sync', syncId];
   }
 
-  #takeBatch(): FollowRequest[] {
+  #takeFollows(): FollowRequest[] {
     const batch: FollowRequest[] = [];
     let characters = 0;
     for (const request of this.#follows.values()) {

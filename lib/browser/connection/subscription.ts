@@ -1,7 +1,7 @@
 import type { Message } from '../../shared/resources/message.ts';
 import type { FollowExtras, Refusal, Stale, WireKind } from '../../shared/protocol/protocol.ts';
 
-/** What a message means for a record. A message to a channel string has none of it. */
+/** Which record a message is about, and what happened to it. A broadcast to a channel string has none of these. */
 export interface Detail {
   kind?: WireKind;
   key?: string;
@@ -25,18 +25,21 @@ export interface Observer {
 /** One subscription, as the client keeps it between connections. */
 export interface Subscription {
   id: number;
+  /** What entitles the client to the channel: a signed ticket, or the secret of a tab's own channel. */
   proof: { ticket: string } | { tab: string };
   observer: Observer;
-  /** The ticket's `who`. */
+  /** Stands for the ticket's viewer. Only tabs with the same viewer share a connection. */
   who?: string;
-  /** A tab's channel is known once it has joined. */
+  /** The name of a tab's own channel is unknown until it has joined. */
   channel?: string;
   /** The last position delivered. */
   cursor?: number;
-  /** The ticket's `pages`, and the timer that runs while it waits for their tickets. */
+  /** The ids of the live pages' renders that guard the ticket. */
   pages?: string[];
-  waiting?: ReturnType<typeof setTimeout>;
+  /** Set while `follow` is put off, to wait for the tickets of those renders. */
+  pageTicketTimer?: ReturnType<typeof setTimeout>;
+  /** The held subscription whose missed events this one takes over. It is cleared on joining. */
   resume?: FollowExtras['resume'];
-  /** The relay sends it nothing more, until its page has rendered again. */
+  /** The viewer's access may have changed, so the subscription gets no more events. Its page must render again. */
   held?: boolean;
 }

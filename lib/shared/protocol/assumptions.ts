@@ -1,4 +1,7 @@
-/** What Tidings assumes of Next.js's and React's internals, and what it does where that does not hold. */
+/**
+ * What Tidings assumes of Next.js's and React's internals. `what` names the internal, and `instead` is the fallback if it
+ * has changed. Both are parts of the warning that `describeFailure` writes.
+ */
 export const ASSUMPTIONS = {
   stores: {
     what: 'its stores of the present request',
@@ -34,8 +37,9 @@ export const describeFailure = (name: Assumption) =>
 export const OLDEST_NEXT = 16;
 
 export function checkNextVersion(version: string): void {
-  if (Number.parseInt(version) < OLDEST_NEXT)
+  if (Number.parseInt(version) < OLDEST_NEXT) {
     throw new Error(
       `Tidings needs Next.js ${OLDEST_NEXT} or later, and this app has ${version}. Upgrade it: npx @next/codemod upgrade.`,
     );
+  }
 }

@@ -1,17 +1,20 @@
+// Remembers which assumptions about Next.js's internals have proved false, so that each is warned of once and its
+// fallback is used from then on. Every live page loads this file. The texts are in assumptions.ts, which is loaded only
+// when there is a failure to report.
+
+import { processWide } from '../support/process-wide.ts';
 import type { Assumption } from './assumptions.ts';
 
-// On the global object, since a server has a copy of this module in each bundle.
-const FAILED = Symbol.for('tidings.failedAssumptions');
-const failed = ((globalThis as { [FAILED]?: Set<Assumption> })[FAILED] ??= new Set());
+const failed = processWide('failedAssumptions', () => new Set<Assumption>());
 
 export const hasFailed = (name: Assumption) => failed.has(name);
 
-/** Warns once. The words are loaded only then, since every live page carries this. */
 export function noteFailure(name: Assumption): void {
   if (failed.has(name)) return;
   failed.add(name);
   import('./assumptions.ts').then(
     ({ describeFailure }) => console.warn(`[tidings] ${describeFailure(name)} Run \`tidings doctor\`.`),
+    // The texts could not be loaded. The failure is forgotten, so that its next occurrence tries again to warn.
     () => failed.delete(name),
   );
 }

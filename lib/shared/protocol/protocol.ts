@@ -1,8 +1,11 @@
+// The wire protocol between a client and a relay, which docs/protocol.md describes in full. Open pages outlive a deploy,
+// so a release may add to these types, but must keep what is here working.
+
 import type { EventKind } from '../resources/message.ts';
 
 export const DEFAULT_PATH = '/_tidings';
 
-/** What a client says it speaks, and a relay confirms with `hello`. Without it, both keep to version 1. */
+/** The version that a client asks for, and a relay confirms with `hello`. Unless both do so, they keep to version 1. */
 export const PROTOCOL = 2;
 
 /** The most subscriptions in one `follow` message. */
@@ -30,16 +33,17 @@ export interface Body {
   c?: string;
 }
 
-/** A body with its position, as an offset from the position of its frame. */
+/** An event as the relay sends it. */
 export type WireEvent = Body & {
+  /** The event's position, as an offset from the position of the `events` or `joined` message that carries it. */
   p: number;
-  /** The slot of its channel in which the connection keeps this record, for patches. */
+  /** Tells the connection to keep the record in this slot of the channel, so that later events can be patches. */
   s?: number;
 };
 
 /**
  * An event with the same name, kind, resource and fields as the last whole one in its list. It parses in
- * half the time, which is most of what a busy channel costs a browser.
+ * half the time, and parsing is most of what a busy channel costs a browser.
  */
 export type ShortEvent = [p: number, k: string, v: number | null, ...values: unknown[]];
 
@@ -61,13 +65,13 @@ export type FollowRequest = { id: number; since?: number } & ({ ticket: string }
 export interface FollowExtras {
   /** A subscription to the same channel that was `held`, whose missed events this one takes over. */
   resume?: { ticket: string; since: number };
-  /** The last tickets of the live pages that guard this one, which narrow its guards to what those read. */
+  /** The final tickets of the live pages that guard this ticket. Its guards shrink from every table to what they read. */
   pages?: string[];
   /** The connection is only being replaced, so the flashes of the last few seconds are replayed too. */
   flashes?: boolean;
   /** Asks for the `cause` of `stale`, which only a ticket from a development server allows. */
   explain?: boolean;
-  /** The connection takes patches. Its latest request decides, for all of its subscriptions. */
+  /** Asks for patches. A connection's latest request decides this for all of its subscriptions. */
   patches?: boolean;
 }
 
@@ -76,8 +80,9 @@ export interface Stale {
   position: number;
   /** The ticket's record has been deleted. */
   deleted?: true;
+  /** The change in words, if the subscription asked for that with `explain`. */
   cause?: string;
-  /** Nothing is known to have changed. The render is in case something did, and gives way to any other. */
+  /** Nothing is known to have changed. The page renders in case something did, and other renders get their turns first. */
   sweep?: true;
 }
 
@@ -95,7 +100,7 @@ export interface ClientMessages {
   sync(id: number): void;
   /** Asks for a turn to render. Answered by `go`. */
   turn(id: number): void;
-  /** That turn is over. */
+  /** Ends the turn with this id, or withdraws the request for it. */
   done(id: number): void;
 }
 
@@ -112,10 +117,12 @@ export interface RelayMessages {
   forget(channel: string): void;
   /** Each identity is devalue text. */
   presence(channel: string, identities: string[]): void;
+  /** Answers the `sync` with this id, and every earlier one. */
   synced(id: number): void;
   stale(id: number, stale: Stale): void;
   /** The subscription gets no more events, since its viewer's access may have changed. A `stale` follows. */
   held(id: number): void;
+  /** Grants the `turn` with this id. */
   go(id: number): void;
   /** Whether the relay can read the log. A new connection may assume that it can. */
   state(ready: boolean): void;
@@ -123,11 +130,11 @@ export interface RelayMessages {
   dropped(refusal: Refusal): void;
 }
 
-/** The body of a POST to the route handler. Without `stream` it opens one; with it, it speaks on that one. */
+/** The body of a POST to the route handler. It opens a new stream, or passes its messages to the open `stream`. */
 export interface StreamRequest {
   stream?: string;
   messages: [name: keyof ClientMessages, value: unknown][];
 }
 
-/** The first line of a stream. Each later one is a relay's message as a JSON array, or empty as a heartbeat. */
+/** The first line of a stream. Each later line is a relay's message as a JSON array, or empty as a heartbeat. */
 export type StreamHeading = ['stream', id: string, heartbeatMs: number];
