@@ -40,6 +40,7 @@ const OPTIONS = {
   role: { type: 'string' },
   webpack: { type: 'boolean' },
   turbopack: { type: 'boolean' },
+  // Next.js's other spelling of --turbopack, which an app's scripts may have.
   turbo: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean', short: 'v' },
@@ -47,30 +48,43 @@ const OPTIONS = {
 
 const COMMANDS = ['dev', 'start', 'relay', 'init', 'sql', 'doctor', 'uninstall', 'help'] as const;
 
+/** A mistake on the command line. The command then points to --help, and exits with code 2. */
 export class UsageError extends Error {}
 
-/** The known word that shares the most letters with a mistyped one, if it shares most of them. */
+/** A known word is suggested for a mistyped one only if they have more than this share of their letters in common. */
+const MIN_LIKENESS = 0.7;
+
+/** The share of their distinct letters that two words have in common, from 0 to 1. */
+function likeness(typed: string, word: string): number {
+  const letters = new Set(word);
+  const common = [...letters].filter((letter) => typed.toLowerCase().includes(letter));
+  return common.length / Math.max(letters.size, new Set(typed).size);
+}
+
+/** A sentence that suggests the closest known word, or nothing if none is close. */
 function hint(typed: string, known: readonly string[], prefix = ''): string {
-  const likeness = (word: string) =>
-    [...new Set(word)].filter((letter) => typed.toLowerCase().includes(letter)).length /
-    Math.max(new Set(word).size, new Set(typed).size);
-  const [best] = known.filter((word) => likeness(word) > 0.7).sort((a, b) => likeness(b) - likeness(a));
+  const close = known.filter((word) => likeness(typed, word) > MIN_LIKENESS);
+  const [best] = close.sort((a, b) => likeness(typed, b) - likeness(typed, a));
   return best ? ` Did you mean ${prefix}${best}?` : '';
 }
 
-export function readArguments(args: string[]) {
-  for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
+/** Finds the mistakes that a strict `parseArgs` would throw for, so that they are reported in our own words. */
+function checkOptions(args: string[]): void {
+  const { tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true });
+  for (const token of tokens) {
     if (token.kind !== 'option') continue;
-    if (!Object.hasOwn(OPTIONS, token.name)) {
-      throw new UsageError(
-        `There is no option ${token.rawName}.${hint(token.name, Object.keys(OPTIONS), '--')}`,
-      );
-    }
-    const takesValue = OPTIONS[token.name as keyof typeof OPTIONS].type === 'string';
-    if (takesValue ? !token.value || token.value.startsWith('-') : token.value !== undefined) {
-      throw new UsageError(`${token.rawName} ${takesValue ? 'needs a value' : 'takes no value'}.`);
-    }
+    const { name, rawName, value } = token;
+    if (!Object.hasOwn(OPTIONS, name))
+      throw new UsageError(`There is no option ${rawName}.${hint(name, Object.keys(OPTIONS), '--')}`);
+    const takesValue = OPTIONS[name as keyof typeof OPTIONS].type === 'string';
+    // In `--port --webpack`, the second option is parsed as the value of the first.
+    if (takesValue && (!value || value.startsWith('-'))) throw new UsageError(`${rawName} needs a value.`);
+    if (!takesValue && value !== undefined) throw new UsageError(`${rawName} takes no value.`);
   }
+}
+
+export function readArguments(args: string[]) {
+  checkOptions(args);
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
   const [word, extra] = positionals;
   const command = COMMANDS.find((known) => known === word);

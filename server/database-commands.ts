@@ -1,3 +1,4 @@
+// `tidings sql`, `tidings doctor` and `tidings uninstall`: the commands that run once on the app's database.
 import { existsSync } from 'node:fs';
 import { closeDefaultDatabase, dataFolder } from '../lib/backend/database/default-database.ts';
 import type { Insides } from '../lib/next/assemble.ts';
@@ -13,7 +14,8 @@ interface Options {
   role?: string;
 }
 
-async function sql(
+/** The SQL that sets up the schema and the triggers of the app's tables. Throws if any of them cannot be watched. */
+async function sqlForApp(
   { name, store, tables, file }: Insides & { file?: string },
   role?: string,
 ): Promise<string> {
@@ -22,35 +24,37 @@ async function sql(
       'There is no pubsub.ts in the usual folders. Name the file that calls createPubSub with --config.',
     );
   const matches = await matchTables(store.driver.query, name, await tables.requests());
-  const [problem] = [
-    ...matches.refused.map(({ why }) => why),
-    ...matches.missing.map(
-      ({ what }) =>
-        `${what} does not exist. Apply your own migrations first, since the triggers are made to fit.`,
-    ),
-  ];
-  if (problem) throw new Error(problem);
+  const [refused] = matches.refused;
+  if (refused) throw new Error(refused.why);
+  const [missing] = matches.missing;
+  if (missing)
+    throw new Error(
+      `${missing.what} does not exist. Apply your own migrations first, since the triggers are made to fit.`,
+    );
   return setupSql(name, matches, role);
 }
 
-/** Runs `sql`, `doctor` or `uninstall` on the app's database. Gives what to print, and the exit code. */
 export async function runOnDatabase(
   command: 'sql' | 'doctor' | 'uninstall',
   options: Options,
-): Promise<[string, number]> {
+): Promise<{ output: string; exitCode: number }> {
   const instance = await appInstance(options);
   const { config, query } = instance.store.driver;
+  // Any query would create the embedded database, which none of these commands should do.
   const isUnmade = !config && instance.store.usesDefault && !existsSync(dataFolder());
   if (isUnmade && command !== 'doctor')
     throw new Error(
       'There is no database here yet. Set DATABASE_URL, or start the app to make the embedded one.',
     );
   try {
-    if (command === 'sql') return [await sql(instance, options.role), 0];
-    if (command === 'uninstall') return [(await uninstall(query, options.name)).join('\n'), 0];
+    if (command === 'sql') return { output: await sqlForApp(instance, options.role), exitCode: 0 };
+    if (command === 'uninstall') {
+      const notes = await uninstall(query, options.name);
+      return { output: notes.join('\n'), exitCode: 0 };
+    }
     const findings = await doctor(instance, process.cwd(), { isUnmade });
     const lines = findings.map(({ text, fix }) => (fix ? `FIX  ${text}\n     ${fix}` : `ok   ${text}`));
-    return [lines.join('\n'), findings.some(({ fix }) => fix) ? 1 : 0];
+    return { output: lines.join('\n'), exitCode: findings.some(({ fix }) => fix) ? 1 : 0 };
   } finally {
     await closeDefaultDatabase();
   }

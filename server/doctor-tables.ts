@@ -1,3 +1,5 @@
+// The checks of `tidings doctor` that concern the watched tables. It plans the same repairs of triggers as a starting
+// app would, and reports them instead of making them.
 import { readSettings } from '../lib/backend/log/settings.ts';
 import { groupBy } from '../lib/shared/support/maps.ts';
 import { EVERY_TABLE } from '../lib/backend/triggers/change.ts';
@@ -12,94 +14,113 @@ import {
 } from '../lib/backend/triggers/watched-tables.ts';
 import type { Insides } from '../lib/next/assemble.ts';
 
-/** What was checked, and what to do if it is not right. */
+/** One line of the doctor's report. With a `fix` it is a problem, and makes the command exit with code 1. */
 export interface Finding {
   text: string;
   fix?: string;
 }
 
-const ASK = 'an administrator run what `tidings sql` prints.';
+const ASK_ADMINISTRATOR = 'an administrator run what `tidings sql` prints.';
 
-/** The processes whose open transactions keep triggers from being added, by table. */
-const WRITERS = `select format('%s.%s', relnamespace::regnamespace, quote_ident(relname)) as name, string_agg(distinct pid::text, ', ') as pids
+/**
+ * For each table, the processes whose locks would block `create trigger`. A transaction that began under a second ago is
+ * left out. One whose age this role may not see is counted.
+ */
+const BLOCKERS = `select format('%s.%s', relnamespace::regnamespace, quote_ident(relname)) as name, string_agg(distinct pid::text, ', ') as pids
   from pg_locks join pg_class on pg_class.oid = relation join pg_stat_activity using (pid)
   where granted and mode not in ('AccessShareLock', 'RowShareLock') and datname = current_database()
     and coalesce(xact_start < now() - interval '1 second', true) group by 1`;
 
-function findingsOf(table: WatchedTable, repairs: Repair[], isNew: boolean, busy?: string): Finding[] {
+function findingsOfWatched(table: WatchedTable): Finding[] {
   const name = fullName(table);
-  const barred = table.family.find(({ mayAddTriggers }) => !mayAddTriggers);
-  if (repairs.length === 0) {
-    return [
-      { text: `${name} is watched.` },
-      ...(isReplicated(table) ? [{ text: slowReplication(table) }] : []),
-      ...(table.family.some(({ unlogged }) => unlogged)
-        ? [{ text: `${name} is unlogged. A crash empties it, and then its pages render.` }]
-        : []),
-    ];
+  const findings = [{ text: `${name} is watched.` }];
+  if (isReplicated(table)) findings.push({ text: slowReplication(table) });
+  if (table.family.some(({ unlogged }) => unlogged))
+    findings.push({ text: `${name} is unlogged. A crash empties it, and then its pages render.` });
+  return findings;
+}
+
+/** Says why a table's triggers are not as they should be. `blockers` lists the processes that hold locks on it. */
+function findingsOfUnwatched(
+  table: WatchedTable,
+  repairs: Repair[],
+  isBeforeFirstStart: boolean,
+  blockers?: string,
+): Finding[] {
+  const name = fullName(table);
+  const forbidden = table.family.find(({ mayAddTriggers }) => !mayAddTriggers);
+  const missesWrites = repairs.some(({ blind, statements }) => blind && statements.length > 0);
+  if (forbidden && missesWrites) {
+    const text = `This role may not add triggers to ${fullName(forbidden)}, so pages do not hear of its changes.`;
+    const fix = `Have its owner run: grant trigger on ${sqlName(forbidden)} to <this role>; or have ${ASK_ADMINISTRATOR}`;
+    return [{ text, fix }];
   }
-  if (barred && repairs.some(({ blind, statements }) => blind && statements.length > 0)) {
-    const text = `This role may not add triggers to ${fullName(barred)}, so pages do not hear of its changes.`;
-    return [
-      { text, fix: `Have its owner run: grant trigger on ${sqlName(barred)} to <this role>; or have ${ASK}` },
-    ];
+  if (blockers) {
+    const text = `${name} needs its triggers, and process ${blockers} has a transaction open on it.`;
+    const fix = 'Let that finish, or end it with pg_terminate_backend. A running app then adds them.';
+    return [{ text, fix }];
   }
-  if (busy) {
-    const text = `${name} needs its triggers, and process ${busy} has a transaction open on it.`;
-    return [
-      { text, fix: 'Let that finish, or end it with pg_terminate_backend. A running app then adds them.' },
-    ];
-  }
-  if (isNew) return [{ text: `${name} will be watched from the app's next start.` }];
+  if (isBeforeFirstStart) return [{ text: `${name} will be watched from the app's next start.` }];
+  // A repair with no statements is one that the app cannot make by itself.
   return repairs.map(({ problem, statements }) => ({
     text: problem,
-    fix: statements.length > 0 ? `Start the app and open a live page, or have ${ASK}` : `Have ${ASK}`,
+    fix:
+      statements.length > 0
+        ? `Start the app and open a live page, or have ${ASK_ADMINISTRATOR}`
+        : `Have ${ASK_ADMINISTRATOR}`,
   }));
 }
 
+/** Stands for the channel of a repair that belongs to no watched table, and only removes what is left over. */
+const LEFTOVERS = '';
+
+/** `isUsable` says whether our own tables can be read. */
 export async function checkTables(
   { name, store, tables }: Insides,
   { isUsable }: { isUsable: boolean },
 ): Promise<Finding[]> {
   const { query } = store.driver;
-  const own = await tables.requests();
+  // The triggers serve every process of the instance, so the tables that other processes have asked for count too.
+  const ownRequests = await tables.requests();
   const stored = isUsable ? await readSettings({ instance: name, query }, 'table') : [];
-  const requests = [...own, ...stored.map(({ value }) => JSON.parse(value) as TableRequest)];
+  const requests = [...ownRequests, ...stored.map(({ value }) => JSON.parse(value) as TableRequest)];
   const { catalog, ...matches } = await matchTables(query, name, requests);
-  const isOwn = ({ request }: { request: TableRequest }) => own.length === 0 || own.includes(request);
-  const repairs = groupBy(planRepairs(name, matches.tables, catalog), ({ channel }) => channel ?? '');
-  const busy = new Map(
-    (await query<Record<'name' | 'pids', string>>(WRITERS)).map((row) => [row.name, row.pids]),
-  );
-  const isNew = catalog.functions.length === 0 && stored.length === 0;
-  const unnamed = own.length === 0 && matches.tables.length > 0;
-  return [
-    ...(catalog.encoding === 'UTF8'
-      ? []
-      : [{ text: `The database is in ${catalog.encoding}.`, fix: 'Use a database in UTF8.' }]),
-    ...(requests.length === 0 ? [{ text: 'No table is watched, as `tables` names none.' }] : []),
-    ...(unnamed
-      ? [{ text: 'This app names no `tables`. Triggers go a day after any process last asked for them.' }]
-      : []),
-    ...matches.tables.flatMap((table) =>
-      findingsOf(table, repairs.get(table.channel) ?? [], isNew, busy.get(fullName(table))),
-    ),
-    ...matches.unseen.map((text) => ({
-      text,
-      fix: 'Name the tables that it is made from as well, or leave the view out.',
-    })),
-    ...matches.missing.filter(isOwn).map(({ what }) => ({
-      text: `${what} does not exist.`,
-      fix: 'Run your migrations, or correct `tables`.',
-    })),
-    ...matches.refused.filter(isOwn).map(({ why }) => ({ text: 'A relation cannot be watched.', fix: why })),
-    ...(isNew ? [] : (repairs.get(EVERY_TABLE) ?? [])).map(({ problem }) => ({
-      text: problem,
-      fix: `Start the app, or have ${ASK}`,
-    })),
-    ...(repairs.get('') ?? []).map(({ problem, statements }) => ({
-      text: problem,
-      fix: `Run: ${statements.join(' ')}`,
-    })),
-  ];
+  const repairs = groupBy(planRepairs(name, matches.tables, catalog), ({ channel }) => channel ?? LEFTOVERS);
+  const blockerRows = await query<{ name: string; pids: string }>(BLOCKERS);
+  const blockers = new Map(blockerRows.map((row) => [row.name, row.pids]));
+  const isBeforeFirstStart = catalog.functions.length === 0 && stored.length === 0;
+
+  const findings: Finding[] = [];
+  if (catalog.encoding !== 'UTF8')
+    findings.push({ text: `The database is in ${catalog.encoding}.`, fix: 'Use a database in UTF8.' });
+  if (requests.length === 0) findings.push({ text: 'No table is watched, as `tables` names none.' });
+  if (ownRequests.length === 0 && matches.tables.length > 0)
+    findings.push({
+      text: 'This app names no `tables`. Triggers go a day after any process last asked for them.',
+    });
+
+  for (const table of matches.tables) {
+    const needed = repairs.get(table.channel);
+    if (!needed) findings.push(...findingsOfWatched(table));
+    else
+      findings.push(...findingsOfUnwatched(table, needed, isBeforeFirstStart, blockers.get(fullName(table))));
+  }
+
+  for (const text of matches.unseen)
+    findings.push({ text, fix: 'Name the tables that it is made from as well, or leave the view out.' });
+  // A wrong name in another process's `tables` is not this app's to fix, unless this app names no tables itself.
+  const isOwn = ({ request }: { request: TableRequest }) =>
+    ownRequests.length === 0 || ownRequests.includes(request);
+  for (const { what } of matches.missing.filter(isOwn))
+    findings.push({ text: `${what} does not exist.`, fix: 'Run your migrations, or correct `tables`.' });
+  for (const { why } of matches.refused.filter(isOwn))
+    findings.push({ text: 'A relation cannot be watched.', fix: why });
+
+  if (!isBeforeFirstStart) {
+    for (const { problem } of repairs.get(EVERY_TABLE) ?? [])
+      findings.push({ text: problem, fix: `Start the app, or have ${ASK_ADMINISTRATOR}` });
+  }
+  for (const { problem, statements } of repairs.get(LEFTOVERS) ?? [])
+    findings.push({ text: problem, fix: `Run: ${statements.join(' ')}` });
+  return findings;
 }

@@ -1,3 +1,5 @@
+// `tidings doctor` checks an installation and changes nothing in it: first the app's files, then the key that signs
+// tickets, then the database. Whatever the app's first start will set up by itself is reported, but not as a problem.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -9,11 +11,15 @@ import { OLDEST_NEXT } from '../lib/shared/protocol/assumptions.ts';
 import { checkDatabase } from './doctor-database.ts';
 import type { Finding } from './doctor-tables.ts';
 
-/** The text of the project's own source files. */
-function sources(folder: string): string[] {
+/** The signs, in package.json or a source file, of each way to serve a relay or to name one that runs elsewhere. */
+const SIGN_OF_RELAY =
+  /tidings (dev|start|relay)|serve\.js start|\.routes\b|attachRelay\(|<PubSubProvider[^>]*\burl=/;
+
+/** The contents of the project's own source files. */
+function readSources(folder: string): string[] {
   return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
     const path = join(folder, entry.name);
-    if (entry.isDirectory()) return /^(\.|node_modules$|dist$)/.test(entry.name) ? [] : sources(path);
+    if (entry.isDirectory()) return /^(\.|node_modules$|dist$)/.test(entry.name) ? [] : readSources(path);
     return entry.isFile() && /\.[cm]?[jt]sx?$/.test(entry.name) ? [readFileSync(path, 'utf8')] : [];
   });
 }
@@ -38,21 +44,18 @@ async function checkNext(root: string): Promise<Finding[]> {
 
 async function checkApp(root: string): Promise<Finding[]> {
   const has = (path: string) => existsSync(join(root, path));
+  // The folder of a relay on its own holds no app.
   if (!has('package.json') || !['app', 'src/app'].some(has)) return [];
-  const relay =
-    /tidings (dev|start|relay)|serve\.js start|\.routes\b|attachRelay\(|<PubSubProvider[^>]*\burl=/;
-  const texts = [readFileSync(join(root, 'package.json'), 'utf8'), ...sources(root)];
-  return [
-    ...(await checkNext(root)),
-    texts.some((text) => relay.test(text))
-      ? { text: 'The app has a relay.' }
-      : { text: 'Nothing serves the relay.', fix: 'Run `tidings init`, or `tidings init --route`.' },
-  ];
+  const texts = [readFileSync(join(root, 'package.json'), 'utf8'), ...readSources(root)];
+  const relay = texts.some((text) => SIGN_OF_RELAY.test(text))
+    ? { text: 'The app has a relay.' }
+    : { text: 'Nothing serves the relay.', fix: 'Run `tidings init`, or `tidings init --route`.' };
+  return [...(await checkNext(root)), relay];
 }
 
 /**
- * Checks an installation, and changes nothing in it. What the app's first start will do needs no fix.
- * `isUnmade` says that the database is an embedded one that does not exist yet.
+ * `isUnmade` says that the database is an embedded one that does not exist yet. It is not queried, since that would
+ * create it.
  */
 export async function doctor(instance: Insides, root: string, { isUnmade = false } = {}): Promise<Finding[]> {
   const findings = await checkApp(root);

@@ -1,5 +1,10 @@
+// The HTTP server of `tidings dev`, `tidings start` and `tidings relay`.
+//
+// `next start` has no place for a WebSocket server, so this one owns the port. It hands the relay's path to the relay,
+// and everything else to Next.js. It starts in the order in which things fail soonest: the port, the database, and then
+// Next.js. It shuts down so that the requests under way can finish: the relay, the port, the app, and the database last.
 import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
+import { createServer, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { closeDefaultDatabase } from '../lib/backend/database/default-database.ts';
 import { allInstances } from '../lib/next/create-pubsub.ts';
@@ -18,7 +23,7 @@ export interface HostOptions {
 
 /** How long a shutdown waits for requests that are under way. */
 const DRAIN_MS = 10_000;
-/** Room for every page to reconnect at once after a restart. Node.js's default is 511. */
+/** How many connections may wait to be accepted. Every page reconnects at once after a restart, and Node.js's default is 511. */
 const BACKLOG = 4096;
 
 async function listen(server: Server, { port, hostname }: HostOptions): Promise<number> {
@@ -26,62 +31,86 @@ async function listen(server: Server, { port, hostname }: HostOptions): Promise<
     await once(server.listen(port, hostname, BACKLOG), 'listening');
     return (server.address() as AddressInfo).port;
   } catch (error) {
-    const busy = (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
-    const problem = busy
+    const isInUse = (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
+    const problem = isInUse
       ? 'is in use. Stop what is using it, or set PORT to another'
       : `cannot be opened: ${messageOf(error)}`;
     throw new Error(`Port ${port} ${problem}.`, { cause: error });
   }
 }
 
-/** Serves the relay, and Next.js beside it on the same port. Gives the port, and the function that drains. */
+/**
+ * Returns a function to call with each of the app's responses. When one ends, it tries to expire the static pages that
+ * were stored before this process started. That can succeed only once a request has made Next.js set up its caches.
+ */
+function storedPageExpiry(instance: string | undefined): (response: ServerResponse) => void {
+  let isFinished = false;
+  async function attempt(): Promise<void> {
+    try {
+      if (await expireStoredPages(instance)) isFinished = true;
+    } catch (error) {
+      isFinished = true;
+      console.error(`tidings: Stored pages could not be expired: ${messageOf(error)}`);
+    }
+  }
+  return (response) => {
+    if (!isFinished) response.once('close', attempt);
+  };
+}
+
+/** Resolves once the host is serving, to its port and to the function that shuts it down. */
 export async function startHost(options: HostOptions): Promise<{ port: number; stop(): Promise<void> }> {
   const { command, hostname, name, webpack } = options;
-  let appStarted: (app: NextApp | undefined) => void;
-  // The port is taken first, as the quickest thing to fail; early requests wait here.
-  const starting = new Promise<NextApp | undefined>((resolve) => (appStarted = resolve));
+  let markStarted!: (app: NextApp | undefined) => void;
+  /** Requests that arrive during start-up wait for this. A relay on its own has no app. */
+  const started = new Promise<NextApp | undefined>((resolve) => {
+    markStarted = resolve;
+  });
   const relay = new HostRelay(name);
-  let active = 0;
-  let hasStoredPages = command === 'start';
-  const expire = () =>
-    expireStoredPages(name).then(
-      (isDone) => (hasStoredPages &&= !isDone),
-      (error: unknown) => {
-        hasStoredPages = false;
-        console.error(`tidings: Stored pages could not be expired: ${messageOf(error)}`);
-      },
-    );
+  const expireStoredPagesAfter = command === 'start' ? storedPageExpiry(name) : undefined;
+  /** The app's requests that are under way. The server emits our own event `idle` when the last of them ends. */
+  let activeRequests = 0;
+
   const server = createServer((request, response) => {
     // A kept-alive connection would go on bringing requests to a server that is draining.
     if (!server.listening) response.setHeader('connection', 'close');
     if (isForRelay(request)) return relay.request(request, response);
-    active++;
-    if (hasStoredPages) response.once('close', () => void expire());
-    response.once('close', () => --active === 0 && server.emit('idle'));
-    void starting.then((app) =>
-      app ? app.request(request, response) : response.writeHead(404).end('Not found\n'),
-    );
+    activeRequests++;
+    expireStoredPagesAfter?.(response);
+    response.once('close', () => {
+      activeRequests--;
+      if (activeRequests === 0) server.emit('idle');
+    });
+    void started.then((app) => {
+      if (app) app.request(request, response);
+      else response.writeHead(404).end('Not found\n');
+    });
   });
   server.on('upgrade', (request, socket, head) => {
     if (isForRelay(request)) return relay.upgrade(request, socket, head);
+    // Node.js leaves an upgraded socket with no error listener, so a reset while it waits would crash the process.
     socket.on('error', () => socket.destroy());
-    void starting.then((app) => (app ? app.upgrade(request, socket, head) : socket.destroy()));
+    void started.then((app) => {
+      if (app) app.upgrade(request, socket, head);
+      else socket.destroy();
+    });
   });
+
   const port = await listen(server, options);
 
   await relay.open();
   const app =
     command === 'relay' ? undefined : await startNextApp({ dev: command === 'dev', port, hostname, webpack });
   await relay.start();
-  appStarted!(app);
+  markStarted(app);
 
   async function stop(): Promise<void> {
-    // Sockets go first, so that no page asks a closing server to render.
+    // The relay closes first, so that it tells no page to ask a closing server for a render.
     await relay.close();
     server.close();
-    const patience = AbortSignal.timeout(command === 'dev' ? 0 : DRAIN_MS);
-    if (active > 0)
-      await once(server, 'idle', { signal: patience }).catch(() =>
+    const timeout = AbortSignal.timeout(command === 'dev' ? 0 : DRAIN_MS);
+    if (activeRequests > 0)
+      await once(server, 'idle', { signal: timeout }).catch(() =>
         console.error('Some requests did not finish.'),
       );
     await app?.close();

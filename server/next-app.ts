@@ -1,3 +1,5 @@
+// Runs the app's Next.js inside our own HTTP server. Next.js is resolved from the project's folder, so that it is the
+// copy that built the app, and so that a relay on its own can run with no Next.js installed.
 import { createServer, type IncomingMessage, type RequestListener } from 'node:http';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -22,13 +24,13 @@ function requireFromNext(): NodeJS.Require | undefined {
   }
 }
 
-/** Refuses a Next.js that is too old, by name. */
+/** Throws if the project's Next.js is too old. */
 export function checkNext(): void {
   const manifest = requireFromNext()?.('next/package.json') as { version: string } | undefined;
   if (manifest) checkNextVersion(manifest.version);
 }
 
-/** Reads the project's .env files as Next.js does, since the relay starts first. Without Next.js there are none. */
+/** Loads the project's .env files with Next.js's own loader, since the relay needs them before Next.js has started. */
 export function loadEnvFiles(dev: boolean): void {
   const env = requireFromNext()?.('@next/env') as
     { loadEnvConfig(dir: string, dev: boolean): void } | undefined;
@@ -43,13 +45,24 @@ interface NextOptions {
 }
 
 /**
- * A static page outlasts a restart on disk, and Next.js serves it without loading the code that would expire it. So
- * the host does that, as soon as a first request has given Next.js its caches. Resolves to whether it is done.
+ * A static page outlasts a restart on disk, and Next.js serves it without loading the app's code, which would expire it.
+ * So the host expires it. Resolves to false if Next.js has not set up its caches yet, which takes a first request.
  */
 export async function expireStoredPages(instance = 'default'): Promise<boolean> {
+  // With a hook, the app's code has loaded, and its instance does the expiring.
   if (renderHook()) return true;
   const { nextHook } = await import('../lib/next/next-internals.ts');
   return nextHook.expireTags([new CacheTags(instance).everything]);
+}
+
+/** Next.js answers 500 to a path that it cannot decode. With its `%` signs escaped, the path gets the app's own 404. */
+function escapeMalformedPath(request: IncomingMessage): void {
+  const [path = '', query] = (request.url ?? '').split(/\?(.*)/s);
+  try {
+    decodeURIComponent(path);
+  } catch {
+    request.url = path.replaceAll('%', '%25') + (query === undefined ? '' : `?${query}`);
+  }
 }
 
 export async function startNextApp(options: NextOptions): Promise<NextApp> {
@@ -69,16 +82,13 @@ export async function startNextApp(options: NextOptions): Promise<NextApp> {
   const handle = app.getRequestHandler();
   return {
     request(request, response) {
-      // Next.js answers 500 to a path that it cannot decode. As plain text it gets the app's own 404.
-      const [path = '', query] = (request.url ?? '').split(/\?(.*)/s);
-      try {
-        decodeURIComponent(path);
-      } catch {
-        request.url = path.replaceAll('%', '%25') + (query === undefined ? '' : `?${query}`);
-      }
+      escapeMalformedPath(request);
       void handle(request, response);
     },
-    upgrade: (request, socket, head) => upgrades.emit('upgrade', request, socket, head) || socket.destroy(),
+    upgrade(request, socket, head) {
+      const hasListener = upgrades.emit('upgrade', request, socket, head);
+      if (!hasListener) socket.destroy();
+    },
     close: () => app.close(),
   };
 }

@@ -16,8 +16,10 @@ export interface TestPubSub extends PubSub {
 export async function createTestPubSub(options: Omit<PubSubOptions, 'database'> = {}): Promise<TestPubSub> {
   const database = embeddedPool();
   const pubsub = createPubSub({ name: `test-${randomUUID()}`, ...options, database });
+  // The first use of the log creates the schema.
   await insidesOf(pubsub).poller.sequence();
   const closeInstance = pubsub.close;
   let closing: Promise<void> | undefined;
-  return Object.assign(pubsub, { close: () => (closing ??= closeInstance().then(() => database.end())) });
+  const close = () => (closing ??= closeInstance().then(() => database.end()));
+  return Object.assign(pubsub, { close });
 }

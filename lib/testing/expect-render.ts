@@ -1,3 +1,5 @@
+// Assertions about live pages that need no Next.js, relay or browser. They match the changes in the log against a page's
+// dependencies with the code that a relay uses, so the answer is the one that a relay would give.
 import { AssertionError } from 'node:assert';
 import { byTransaction } from '../backend/log/entry.ts';
 import { insidesOf } from '../next/create-pubsub.ts';
@@ -7,7 +9,7 @@ import { type Dependencies, pageDependencies } from '../backend/dependencies/dep
 import { type Dependent, Dependents } from '../backend/dependencies/dependents.ts';
 import { QueryAnalyser } from '../backend/queries/analyser.ts';
 
-/** The changes that `act` committed and that a live page with these dependencies would render for. */
+/** Describes each change that `act` committed and that would make a live page with these dependencies render again. */
 async function causesOf(
   pubsub: PubSub,
   given: Dependencies | undefined,
@@ -15,7 +17,7 @@ async function causesOf(
 ): Promise<string[]> {
   const { start, store, tables, poller, feed, diagnostics } = insidesOf(pubsub);
   start();
-  // A test may have made its tables just now, and its `act` may be a migration.
+  // The test may have created its tables a moment ago, and they need their triggers before `act` writes to them.
   await tables.checkNow();
   const map = await tables.ready();
   const analyser = new QueryAnalyser({ store, tables, diagnostics });
@@ -23,6 +25,7 @@ async function causesOf(
   const depends = pageDependencies(map, given, 'The expectation', analyser);
   const { head: before } = await poller.sequence();
   await act();
+  // If `act` was a migration, only a check of the catalog logs it.
   await tables.checkNow();
   const { head } = await poller.sequence();
 
@@ -50,7 +53,7 @@ export async function expectRender(
 }
 
 /**
- * Runs `act`, and fails if that would make such a page render again.
+ * Runs `act`, and fails if it makes a live page with these dependencies render again.
  * @example await expectNoRender(pubsub, { invoices: { id: 7 } }, () => pay(8));
  */
 export async function expectNoRender(

@@ -1,3 +1,7 @@
+// `tidings init` prepares an App Router project for Tidings.
+//
+// It works in someone else's code, so it replaces no file, and running it twice does no harm. Each step looks at what is
+// there, makes a small edit if it safely can, and returns notes that say what it did or what is left to do by hand.
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -16,10 +20,11 @@ const ENV_FILES = [
   '.env.production.local',
 ];
 
+/** Empty if there is no such file. */
 const textOf = (path: string) => (existsSync(path) ? readFileSync(path, 'utf8') : '');
 
-/** The first of the usual variables that is set, here or in one of the project's files. */
-function findDatabase(root: string): string | undefined {
+/** The name of the first variable for a database URL that is set, in the environment or in one of the project's .env files. */
+function findDatabaseVariable(root: string): string | undefined {
   const files = ENV_FILES.map((name) => textOf(join(root, name))).join('\n');
   const isSet = (name: string) =>
     process.env[name]?.trim() || new RegExp(`^\\s*(export +)?${name} *= *["']?[^\\s"'#]`, 'm').test(files);
@@ -31,11 +36,13 @@ const usesCacheComponents = (root: string) =>
     /^[^/\n]*\bcacheComponents\s*:\s*true/m.test(textOf(join(root, `next.config.${extension}`))),
   );
 
-function ignoreData(path: string): string {
+/** Adds the embedded database's folder to the .gitignore at `path`. */
+function ignoreDataFolder(path: string): string {
   const text = textOf(path);
   if (/^\/?\.data\/?\s*$/m.test(text)) return 'Kept     .data/ in .gitignore';
-  const end = lineEndOf(text);
-  appendFileSync(path, `${text && !text.endsWith('\n') ? end : ''}.data/${end}`);
+  const lineEnd = lineEndOf(text);
+  const isLastLineOpen = text !== '' && !text.endsWith('\n');
+  appendFileSync(path, `${isLastLineOpen ? lineEnd : ''}.data/${lineEnd}`);
   return 'Added    .data/ to .gitignore';
 }
 
@@ -44,11 +51,12 @@ function readTables(flag = 'all'): string[] | 'all' {
     .split(',')
     .map((name) => name.trim())
     .filter(Boolean);
+  // This throws for a malformed name, before any file has been written.
   names.forEach(parseTableName);
   return names.join() === 'all' ? 'all' : names;
 }
 
-/** Points the instance, and a provider if the app has one, at the route. */
+/** Adds the option `route` to `createPubSub` and to each `<PubSubProvider>`, in the files that name no route or URL yet. */
 function addRoute(root: string, pubsub: string): string[] {
   const edit = (file: string, place: RegExp, added: string) => {
     const text = textOf(join(root, file));
@@ -62,8 +70,11 @@ function addRoute(root: string, pubsub: string): string[] {
   ].flat();
 }
 
-/** Next.js leaves `pg` out of its bundles, and early releases of 16 look for it only among the app's own packages. */
-function exposePg(root: string): string[] {
+/**
+ * Next.js leaves `pg` out of its bundles, and early releases of Next.js 16 look for it only among the app's own packages.
+ * pnpm does not put our dependencies there, so the app must depend on `pg` itself.
+ */
+function addPgUnderPnpm(root: string): string[] {
   if (!existsSync(join(root, 'node_modules/.pnpm')) || existsSync(join(root, 'node_modules/pg'))) return [];
   const { status } = spawnSync('pnpm', ['add', 'pg'], {
     cwd: root,
@@ -77,15 +88,20 @@ function exposePg(root: string): string[] {
   ];
 }
 
-/** From 1.0 on, `drizzle-kit push` drops every schema that it does not know. */
-function spareOurSchema(root: string): string[] {
+/** From 1.0 on, `drizzle-kit push` drops every schema that it does not know, and so would drop ours. */
+function addDrizzleSchemaFilter(root: string): string[] {
   const file = ['ts', 'js', 'mjs']
-    .map((ending) => `drizzle.config.${ending}`)
+    .map((extension) => `drizzle.config.${extension}`)
     .find((name) => existsSync(join(root, name)));
-  const text = file ? textOf(join(root, file)) : '';
-  if (!file || /\bschemaFilter\b/.test(text)) return [];
-  const [place, added] = [/(defineConfig\(|export default\s*)\{/, "schemaFilter: ['public'],"];
-  if (!place.test(text) || sourceFiles(root).some((each) => textOf(join(root, each)).includes('pgSchema(')))
+  if (!file) return [];
+  const text = textOf(join(root, file));
+  if (/\bschemaFilter\b/.test(text)) return [];
+  const place = /(defineConfig\(|export default\s*)\{/;
+  const added = "schemaFilter: ['public'],";
+  // A filter of `public` alone would hide the app's other schemas from drizzle-kit.
+  const hasOwnSchemas = () =>
+    sourceFiles(root).some((each) => textOf(join(root, each)).includes('pgSchema('));
+  if (!place.test(text) || hasOwnSchemas())
     return [
       `One step is left. In ${file}, list your own schemas in \`schemaFilter\`, so that drizzle-kit leaves the schema tidings alone.`,
     ];
@@ -93,41 +109,50 @@ function spareOurSchema(root: string): string[] {
   return [`Changed  ${file}, so that drizzle-kit leaves the schema tidings alone\n           + ${added}`];
 }
 
-/** Prepares an App Router project, replacing no file, and gives the report to print. */
+/** Returns the report to print. */
 export function init(root: string, options: { route?: boolean; tables?: string }): string {
+  // This throws if package.json is missing or broken, before any file has been written.
   readManifest(join(root, 'package.json'));
   const app = ['app', 'src/app'].find((folder) => existsSync(join(root, folder)));
   if (!app) throw new Error('There is no app/ or src/app/ folder here. Tidings needs the App Router.');
   const tables = readTables(options.tables);
-  const typed = existsSync(join(root, 'tsconfig.json'));
+  const newExtension = existsSync(join(root, 'tsconfig.json')) ? 'ts' : 'js';
   const notes: string[] = [];
-  const existing = (name: string) =>
+
+  // These two take a path inside the app's folder, with no extension, and return a path from `root`.
+  const findInApp = (name: string) =>
     ['ts', 'tsx', 'js', 'jsx']
       .map((extension) => `${app}/${name}.${extension}`)
       .find((file) => existsSync(join(root, file)));
-  function create(name: string, text: (file: string) => string): string {
-    const file = existing(name) ?? `${app}/${name}.${typed ? 'ts' : 'js'}`;
-    notes.push(`${existing(name) ? 'Kept   ' : 'Created'}  ${file}`);
+  function createInApp(name: string, textFor: (file: string) => string): string {
+    const existing = findInApp(name);
+    if (existing) {
+      notes.push(`Kept     ${existing}`);
+      return existing;
+    }
+    const file = `${app}/${name}.${newExtension}`;
     mkdirSync(dirname(join(root, file)), { recursive: true });
-    if (!existing(name)) writeFileSync(join(root, file), text(file), { flag: 'wx' });
+    writeFileSync(join(root, file), textFor(file), { flag: 'wx' });
+    notes.push(`Created  ${file}`);
     return file;
   }
 
   const routeName = `${ROUTE.slice(1)}/[[...path]]/route`;
-  const route = options.route ?? existing(routeName) !== undefined;
-  const variable = findDatabase(root);
-  if (!route) notes.push(...updateScripts(join(root, 'package.json')));
-  const pubsub = create('pubsub', () => pubsubFile(tables, route));
-  if (route) {
-    create(routeName, (file) => routeFile(importPath(file, pubsub)));
+  // An app that was set up with --route keeps to its route when `init` runs again without the flag.
+  const usesRoute = options.route ?? findInApp(routeName) !== undefined;
+  const variable = findDatabaseVariable(root);
+  if (!usesRoute) notes.push(...updateScripts(join(root, 'package.json')));
+  const pubsub = createInApp('pubsub', () => pubsubFile(tables, usesRoute));
+  if (usesRoute) {
+    createInApp(routeName, (file) => routeFile(importPath(file, pubsub)));
     notes.push(...addRoute(root, pubsub));
   }
-  if (!variable) notes.push(ignoreData(join(root, '.gitignore')));
+  if (!variable) notes.push(ignoreDataFolder(join(root, '.gitignore')));
+  notes.push(...addPgUnderPnpm(root));
+  notes.push(...addDrizzleSchemaFilter(root));
+  notes.push(...trackClients(root, pubsub));
   return [
     ...notes,
-    ...exposePg(root),
-    ...spareOurSchema(root),
-    ...trackClients(root, pubsub),
     '',
     variable
       ? `The database is the one in ${variable}.`

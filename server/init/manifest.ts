@@ -1,3 +1,4 @@
+// Reads the app's package.json, and edits its scripts while keeping its indentation and line ends.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 
 type Manifest = { scripts?: Record<string, string> };
@@ -7,6 +8,7 @@ export function readManifest(path: string): { text: string; manifest: Manifest }
     throw new Error("There is no package.json here. Run this in your Next.js app's folder.");
   const text = readFileSync(path, 'utf8');
   try {
+    // JSON.parse refuses the byte order mark that some Windows editors write.
     return { text, manifest: JSON.parse(text.replace(/^\uFEFF/, '')) as Manifest };
   } catch (error) {
     throw new Error(`package.json is not valid JSON: ${(error as Error).message}`, { cause: error });
@@ -15,7 +17,13 @@ export function readManifest(path: string): { text: string; manifest: Manifest }
 
 export const lineEndOf = (text: string) => (text.includes('\r\n') ? '\r\n' : '\n');
 
-/** Swaps `next dev` and `next start` for ours, where the rest of the script is flags that we have too. */
+/** A pattern for any number of the flags that `next` and `tidings` both take. */
+const COMMON_FLAGS = '(\\s+(--turbo(pack)?|--webpack|(-p|-H|--port|--hostname)[= ]\\S+))*';
+
+/**
+ * Replaces `next dev` and `next start` in the scripts with `tidings dev` and `tidings start`. A script is left alone if
+ * anything but those flags follows the command. Returns the notes to print.
+ */
 export function updateScripts(path: string): string[] {
   const { text, manifest } = readManifest(path);
   const scripts = (manifest.scripts ??= {});
@@ -23,8 +31,7 @@ export function updateScripts(path: string): string[] {
   const notes = ['dev', 'start'].map((name) => {
     const script = scripts[name] ?? `next ${name}`;
     if (script.includes(`tidings ${name}`)) return `Kept     the "${name}" script`;
-    const flags = '(\\s+(--turbo(pack)?|--webpack|(-p|-H|--port|--hostname)[= ]\\S+))*';
-    const swappable = new RegExp(`(?<=^|\\s)next\\s+${name}(?=${flags}\\s*$)`);
+    const swappable = new RegExp(`(?<=^|\\s)next\\s+${name}(?=${COMMON_FLAGS}\\s*$)`);
     if (!swappable.test(script))
       return `Left     the "${name}" script as it is: make it run "tidings ${name}" in place of Next.js, or use "tidings init --route"`;
     scripts[name] = script.replace(swappable, `tidings ${name}`);

@@ -1,17 +1,22 @@
+// The text of the files that `tidings init` creates.
+
+/** Where `init --route` puts the route handler. */
 export const ROUTE = '/api/tidings';
 
 export function pubsubFile(tables: string[] | 'all', route: boolean): string {
   const quoted = (name: string) => `'${name.replace(/['\\]/g, '\\$&')}'`;
+  const routeLine = route ? `  route: '${ROUTE}',\n` : '';
+  const tablesValue = tables === 'all' ? "'all'" : `[${tables.map(quoted).join(', ')}]`;
   return `import { createPubSub } from 'tidings/server';
 
 export const pubsub = createPubSub({
-${route ? `  route: '${ROUTE}',\n` : ''}  // Each of these gets triggers. To watch fewer, list them: ['invoices', 'customers'].
-  tables: ${tables === 'all' ? "'all'" : `[${tables.map(quoted).join(', ')}]`},
+${routeLine}  // Each of these gets triggers. To watch fewer, list them: ['invoices', 'customers'].
+  tables: ${tablesValue},
 });
 `;
 }
 
-export const routeFile = (pubsub: string) => `import { pubsub } from '${pubsub}';
+export const routeFile = (pubsubPath: string) => `import { pubsub } from '${pubsubPath}';
 
 export const { GET, POST } = pubsub.routes;
 `;
