@@ -1,27 +1,38 @@
+/**
+ * Copies from PostgreSQL's catalog all that a name in a query may stand for: relations, functions, operators, casts,
+ * and the SQL of views and policies. With that copy, a query is analysed without a round trip to the database.
+ *
+ * triggers/catalog.ts is a second reader, and the two stay apart. A query may name anything, so this one reads the whole
+ * database, and locks tables to print their views. That is affordable once for each version of the app's definitions,
+ * and not in each check of the triggers, which also needs other facts: rights, and what is installed. What the two
+ * share is in triggers/catalog-common.ts.
+ */
 import type { Query } from '../database/query.ts';
-import { COLUMN_TYPE } from '../triggers/catalog.ts';
-import { FIRST_USER_OID } from '../triggers/definitions.ts';
+import {
+  BASE_RELATION_FIELDS,
+  type BaseColumn,
+  type BaseRelation,
+  COLUMN_TYPE,
+  FIRST_USER_OID,
+  FROM_COLUMNS,
+  jsonRows,
+} from '../triggers/catalog-common.ts';
 
-export interface CatalogColumn {
-  name: string;
-  /** As `kindOfType` takes it. */
-  type: string;
+export interface CatalogColumn extends BaseColumn {
+  /** The column is unique by itself, so a value finds at most one row. */
   unique: boolean;
-  /** Some index begins with it. */
+  /** Some index of all the rows begins with this column. */
   indexed: boolean;
   /** The relations and columns that its foreign keys point to. */
   references: [oid: string, column: string][];
 }
 
-export interface CatalogRelation {
-  oid: string;
-  schema: string;
-  name: string;
-  /** `pg_class.relkind` */
-  kind: string;
+export interface CatalogRelation extends BaseRelation {
+  /** PostgreSQL's estimate of its size, in disk pages. */
   pages: number;
+  /** The oids of the tables of which it is a partition or a child. */
   parents: string[];
-  /** Null for PostgreSQL's own relations, and ours. */
+  /** Null for PostgreSQL's own relations, and for those in our schema. */
   columns: CatalogColumn[] | null;
 }
 
@@ -30,92 +41,118 @@ export interface CatalogFunction {
   oid: string;
   schema: string;
   name: string;
-  /** It is known to read nothing but its arguments. */
+  /** The function is known to read no table. */
   pure: boolean;
-  /** For a function in SQL: its statements, or the whole `create function` if they are stored parsed. */
+  /**
+   * The statements of a function in SQL, or its whole `create function` if PostgreSQL stores them parsed. Null for any
+   * other language.
+   */
   body: string | null;
   /** The expressions of its default arguments. */
   defaults: string | null;
-  /** Null if they cannot be matched with a call's by position. */
+  /** Its input parameters. Null for a variadic function, whose arguments cannot be matched with them by position. */
   parameters: { name: string | null; type: string }[] | null;
 }
 
 /** What the names in a query may stand for. */
 export interface QueryCatalog {
+  /** The search path, with implicit schemas such as `pg_catalog`. */
   path: string[];
   relations: CatalogRelation[];
+  /** The names of the enum types. */
   enums: string[];
+  /** The names of PostgreSQL's own functions. */
   builtIns: string[];
-  /** `redefines`: an `=` of the app's own, on a type that keys may have. */
+  /**
+   * The operators that are not PostgreSQL's own, each with its function's oid. `redefines` marks an `=` that the app
+   * itself has defined, on a type that keys may have.
+   */
   operators: { name: string; function: string; redefines: boolean }[];
+  /** The casts whose function is not PostgreSQL's own, each with the name of the type that it casts to. */
   casts: { target: string; function: string; implicit: boolean }[];
   functions: CatalogFunction[];
+  /** The query of each view that is not PostgreSQL's own, by oid. */
   views: Record<string, string>;
+  /** The `using` conditions of each table that has row security, by oid. */
   policies: Record<string, string[]>;
 }
 
-/** These have functions that are not immutable, as they read settings or make random values, and none reads a table. */
+/**
+ * Extensions of which no function reads a table. They are listed because some of their functions read settings or make
+ * random values, and so are not marked immutable.
+ */
 const PURE_EXTENSIONS = `'{citext,fuzzystrmatch,hstore,intarray,ltree,pg_trgm,pgcrypto,unaccent,uuid-ossp,vector}'`;
 
-const list = (select: string) => `(select coalesce(json_agg(found), '[]') from (${select}) found)`;
-
-const extensionOf = (catalog: string, oid: string) => `(
+/** An expression for the name of the extension that an object belongs to, or null. */
+const extensionOf = (catalogTable: string, oid: string) => `(
   select extname from pg_depend join pg_extension e on e.oid = refobjid
-  where classid = '${catalog}'::regclass and objid = ${oid} and deptype = 'e')`;
+  where classid = '${catalogTable}'::regclass and objid = ${oid} and deptype = 'e')`;
 
-const INDEX = `select from pg_index where indrelid = c.oid and indkey[0] = a.attnum and indisvalid and indpred is null`;
+/** The indexes that begin with the column `a`, and are neither invalid nor partial. */
+const INDEXES_OF_COLUMN = `select from pg_index where indrelid = c.oid and indkey[0] = a.attnum and indisvalid and indpred is null`;
 
 const COLUMNS = `
   select a.attname as name,
     ${COLUMN_TYPE} as type,
-    exists (${INDEX} and indisunique and indnkeyatts = 1) as unique, exists (${INDEX}) as indexed,
+    exists (${INDEXES_OF_COLUMN} and indisunique and indnkeyatts = 1) as unique,
+    exists (${INDEXES_OF_COLUMN}) as indexed,
     array(select json_build_array(confrelid, target.attname) from pg_constraint join pg_attribute target
             on target.attrelid = confrelid and target.attnum = confkey[array_position(conkey, a.attnum)]
           where conrelid = c.oid and contype = 'f') as references
-  from pg_attribute a join pg_type own on own.oid = atttypid
-  join pg_type base on base.oid = coalesce(nullif(own.typbasetype, 0), own.oid)
-  left join pg_collation on pg_collation.oid = attcollation
-  where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped order by a.attnum`;
+  ${FROM_COLUMNS} order by a.attnum`;
 
 const RELATIONS = `
-  select c.oid, nspname as schema, relname as name, relkind as kind, greatest(relpages, 0) as pages,
+  select ${BASE_RELATION_FIELDS}, greatest(relpages, 0) as pages,
     array(select inhparent from pg_inherits where inhrelid = c.oid) as parents,
-    case when c.oid >= ${FIRST_USER_OID} and nspname <> 'tidings' then ${list(COLUMNS)} end as columns
+    case when c.oid >= ${FIRST_USER_OID} and nspname <> 'tidings' then ${jsonRows(COLUMNS)} end as columns
   from pg_class c join pg_namespace n on n.oid = relnamespace
   where relkind in ('r', 'p', 'v', 'm', 'f', 'S') and relpersistence <> 't'`;
 
+/** The type categories are those of keys: boolean, enum, numeric, string, and user-defined, which includes `uuid`. */
 const OPERATORS = `
   select oprname as name, oprcode::oid as function,
     oprname = '=' and ${extensionOf('pg_operator', 'o.oid')} is null and exists (
       select from pg_type where oid in (oprleft, oprright) and typcategory in ('B', 'E', 'N', 'S', 'U')) as redefines
   from pg_operator o where oid >= ${FIRST_USER_OID}`;
 
+const CASTS = `
+  select typname as target, castfunc as function, castcontext = 'i' as implicit
+  from pg_cast join pg_type t on t.oid = casttarget where castfunc >= ${FIRST_USER_OID}`;
+
+/** The part of the catalog that can be read without locking any of the app's tables. */
 const NAMES = `select json_build_object(
   'path', current_schemas(true),
-  'relations', ${list(RELATIONS)},
+  'relations', ${jsonRows(RELATIONS)},
   'enums', array(select typname from pg_type where typtype = 'e'),
   'builtIns', array(select distinct proname from pg_proc where oid < ${FIRST_USER_OID}),
-  'operators', ${list(OPERATORS)},
-  'casts', ${list(`select typname as target, castfunc as function, castcontext = 'i' as implicit
-    from pg_cast join pg_type t on t.oid = casttarget where castfunc >= ${FIRST_USER_OID}`)}
+  'operators', ${jsonRows(OPERATORS)},
+  'casts', ${jsonRows(CASTS)}
 )::text as part`;
 
+/** The `in` and `inout` parameters of the function `p`. */
+const INPUT_PARAMETERS = `
+  select proargnames[place] as name, typname as type
+  from unnest(coalesce(proallargtypes, proargtypes::oid[])) with ordinality given (type, place)
+  join pg_type t on t.oid = given.type where coalesce(proargmodes[place], 'i') in ('i', 'b') order by place`;
+
+/**
+ * Outside `PURE_EXTENSIONS`, a function counts as pure if it is compiled and immutable. The app's own aggregates do not
+ * count: the catalog lists every aggregate as compiled and immutable, whatever functions it calls.
+ */
 const FUNCTIONS = `
   select p.oid, nspname as schema, proname as name,
     coalesce(extension = any(${PURE_EXTENSIONS}), false)
       or lanname in ('c', 'internal') and provolatile = 'i' and (prokind <> 'a' or extension is not null) as pure,
     case when lanname <> 'sql' then null when prosrc = '' then pg_get_functiondef(p.oid) else prosrc end as body,
     pg_get_expr(proargdefaults, 0) as defaults,
-    case when provariadic = 0 then ${list(`
-      select proargnames[place] as name, typname as type
-      from unnest(coalesce(proallargtypes, proargtypes::oid[])) with ordinality given (type, place)
-      join pg_type t on t.oid = given.type where coalesce(proargmodes[place], 'i') in ('i', 'b') order by place`)} end as parameters
+    case when provariadic = 0 then ${jsonRows(INPUT_PARAMETERS)} end as parameters
   from pg_proc p join pg_namespace n on n.oid = pronamespace join pg_language l on l.oid = prolang,
     lateral (select ${extensionOf('pg_proc', 'p.oid')} as extension) origin
   where p.oid >= ${FIRST_USER_OID} and prorettype <> 'trigger'::regtype`;
 
+/** The part of the catalog that PostgreSQL has to print as SQL. */
 const BODIES = `select json_build_object(
-  'functions', ${list(FUNCTIONS)},
+  'functions', ${jsonRows(FUNCTIONS)},
   'views', (select coalesce(json_object_agg(oid, pg_get_viewdef(oid)), '{}') from pg_class
             where relkind = 'v' and relpersistence <> 't' and oid >= ${FIRST_USER_OID}),
   'policies', (select coalesce(json_object_agg(oid, array(
@@ -123,8 +160,8 @@ const BODIES = `select json_build_object(
                from pg_class c where relrowsecurity)
 )::text as part`;
 
-/** Printing a view or a policy locks its tables, so that goes through `queryApp`, which waits for no migration. */
 export async function readQueryCatalog(store: { query: Query; queryApp: Query }): Promise<QueryCatalog> {
+  // Printing a view or a policy locks its tables. `queryApp` gives up quickly if a migration holds them.
   const [bodies] = await store.queryApp<{ part: string }>(BODIES);
   const [names] = await store.query<{ part: string }>(NAMES);
   return { ...JSON.parse(names!.part), ...JSON.parse(bodies!.part) } as QueryCatalog;

@@ -1,40 +1,63 @@
+/**
+ * Tells the analyser what the names in a query stand for, and which triggers see each relation's changes. It indexes
+ * one copy of the catalog together with the watched tables, and never changes: the analyser builds a new `Schema` when
+ * either of them does.
+ *
+ * It does not resolve names as exactly as PostgreSQL, which knows the client's search path and the arguments' types.
+ * A lookup returns every object that a name may mean. One too many costs renders, while one too few leaves a page stale.
+ */
 import { groupBy } from '../../shared/support/maps.ts';
 import { fullName } from '../triggers/table-name.ts';
 import { kindOfType, type ValueKind } from '../triggers/values.ts';
 import type { WatchedTable } from '../triggers/watched-tables.ts';
 import type { CatalogColumn, CatalogFunction, CatalogRelation, QueryCatalog } from './catalog.ts';
 
-/** A table of up to this many pages, 8 MB, may be searched without an index for each batch of changes. */
-const SMALL_PAGES = 1000;
+/** A relay may scan this many disk pages, 8 MB, without an index for each batch of changes. */
+const MAX_UNINDEXED_PAGES = 1000;
 
 export interface Column extends CatalogColumn {
+  /** Undefined if the column's type has no rule for its text, so that the column narrows nothing. */
   kind?: ValueKind;
 }
 
 /** A table, a view or the like. */
 export interface Relation extends Omit<CatalogRelation, 'columns'> {
   fullName: string;
+  /** Undefined for PostgreSQL's own relations, and for those in our schema. */
   columns?: Map<string, Column>;
+  /** Its partitions, and the tables that inherit from it. */
   children: Relation[];
-  /** Whose triggers see all its changes: its own, or an ancestor's. */
+  /** The watched table whose triggers see all of this relation's changes: the relation itself, or an ancestor. */
   watched?: WatchedTable;
 }
 
-/** How the trigger writes a column, or else would. Not always by its type: of a unique text it keeps only a digest. */
+/**
+ * The kind in which the trigger records a column or, for a column that it does not record, the kind of its type.
+ * The two can differ: of a text column that is only unique, the trigger records a digest.
+ */
 export const storedKind = ({ watched, columns }: Relation, column: string) =>
   watched?.columns.get(column) ?? columns?.get(column)?.kind;
 
 export const descendantsOf = ({ children }: Relation): Relation[] =>
   children.flatMap((child) => [child, ...descendantsOf(child)]);
 
-/** A copy of the catalog together with the watched tables, which says what a query's names stand for. */
+/** A relation whose `children` and `watched` have yet to be filled in. */
+function toRelation({ columns, ...fields }: CatalogRelation): Relation {
+  const withKind = (column: CatalogColumn): Column => ({ ...column, kind: kindOfType(column.type) });
+  return {
+    ...fields,
+    fullName: fullName(fields),
+    columns: columns ? new Map(columns.map((column) => [column.name, withKind(column)])) : undefined,
+    children: [],
+  };
+}
+
 export class Schema {
   /** The app has its own `=` for some type, so an equality may mean anything. */
   readonly redefinesEquality: boolean;
-  #byOid = new Map<string, Relation>();
-  #byChannel = new Map<string, Relation>();
-  #byName: Map<string, Relation[]>;
-  #functions: Map<string, CatalogFunction[]>;
+  #relationsByName: Map<string, Relation[]>;
+  #relationsByChannel = new Map<string, Relation>();
+  #functionsByName: Map<string, CatalogFunction[]>;
   #functionsByOid: Map<string, CatalogFunction>;
   #builtIns: Set<string>;
 
@@ -42,78 +65,82 @@ export class Schema {
     readonly catalog: QueryCatalog,
     watchedTables: readonly WatchedTable[],
   ) {
-    const watched = new Map(watchedTables.map((table) => [fullName(table), table]));
-    for (const { columns, ...rest } of catalog.relations) {
-      const kinded = columns?.map((each) => [each.name, { ...each, kind: kindOfType(each.type) }] as const);
-      this.#byOid.set(rest.oid, {
-        ...rest,
-        fullName: fullName(rest),
-        columns: kinded && new Map(kinded),
-        children: [],
-      });
-    }
-    const parentsOf = ({ parents }: Relation) => parents.flatMap((oid) => this.#byOid.get(oid) ?? []);
-    const watcherOf = (relation: Relation): WatchedTable | undefined =>
-      watched.get(relation.fullName) ?? parentsOf(relation).map(watcherOf).find(Boolean);
-    for (const relation of this.#byOid.values()) {
-      relation.watched = watcherOf(relation);
-      if (watched.has(relation.fullName)) this.#byChannel.set(relation.watched!.channel, relation);
+    const relations = catalog.relations.map(toRelation);
+    const relationsByOid = new Map(relations.map((relation) => [relation.oid, relation]));
+    const watchedByName = new Map(watchedTables.map((table) => [fullName(table), table]));
+    const parentsOf = ({ parents }: Relation) => parents.flatMap((oid) => relationsByOid.get(oid) ?? []);
+    const watchedSelfOrAncestor = (relation: Relation): WatchedTable | undefined =>
+      watchedByName.get(relation.fullName) ?? parentsOf(relation).map(watchedSelfOrAncestor).find(Boolean);
+
+    for (const relation of relations) {
+      relation.watched = watchedSelfOrAncestor(relation);
+      const watchedSelf = watchedByName.get(relation.fullName);
+      if (watchedSelf) this.#relationsByChannel.set(watchedSelf.channel, relation);
       for (const parent of parentsOf(relation)) parent.children.push(relation);
     }
-    this.#byName = groupBy([...this.#byOid.values()], ({ name }) => name);
-    this.#functions = groupBy(catalog.functions, ({ name }) => name);
-    this.#functionsByOid = new Map(catalog.functions.map((each) => [each.oid, each]));
+    this.#relationsByName = groupBy(relations, ({ name }) => name);
+    this.#functionsByName = groupBy(catalog.functions, ({ name }) => name);
+    this.#functionsByOid = new Map(catalog.functions.map((routine) => [routine.oid, routine]));
     this.#builtIns = new Set(catalog.builtIns);
     this.redefinesEquality = catalog.operators.some(({ redefines }) => redefines);
   }
 
-  /** A client's search path may differ from ours, so a bare name also stands for each view or watched table of that name. */
+  /**
+   * The relations that a name may mean. A name without a schema means the first match on our search path. The client's
+   * search path may differ from ours, so it also means each view and watched table of that name, in any schema.
+   */
   relations(schema: string | undefined, name: string): Relation[] {
-    const named = this.#byName.get(name) ?? [];
-    if (schema) return named.filter((relation) => relation.schema === schema);
-    const [ours] = this.catalog.path.flatMap((place) => named.filter((each) => each.schema === place));
-    return named.filter((each) => each === ours || each.watched || each.oid in this.catalog.views);
+    const named = this.#relationsByName.get(name) ?? [];
+    const inSchema = (schemaName: string) => named.filter((relation) => relation.schema === schemaName);
+    if (schema) return inSchema(schema);
+    const [firstOnPath] = this.catalog.path.flatMap(inSchema);
+    return named.filter(
+      (relation) => relation === firstOnPath || relation.watched || relation.oid in this.catalog.views,
+    );
   }
 
-  /** The app's functions of this name, whatever their arguments. */
+  /** The app's functions of this name, whatever their arguments. Without a schema, those of every schema. */
   functions(schema: string | undefined, name: string): CatalogFunction[] {
-    return (this.#functions.get(name) ?? []).filter((each) => each.schema === (schema ?? each.schema));
+    const named = this.#functionsByName.get(name) ?? [];
+    return named.filter((routine) => schema === undefined || routine.schema === schema);
   }
 
+  /** Whether PostgreSQL has a function of its own by this name. */
   isBuiltIn(name: string): boolean {
     return this.#builtIns.has(name);
   }
 
+  /** The app's functions that an operator of this name may call. */
   operatorFunctions(name: string): CatalogFunction[] {
-    return this.#functionsOf(this.catalog.operators.filter((operator) => operator.name === name));
+    return this.#functionsCalledBy(this.catalog.operators.filter((operator) => operator.name === name));
   }
 
-  /** Those that a cast to this type may call. With no type, those that PostgreSQL may call unasked. */
+  /** The app's functions that a cast to this type may call. Without a type, those that an implicit cast may call. */
   castFunctions(type?: string): CatalogFunction[] {
-    const { casts } = this.catalog;
-    return this.#functionsOf(casts.filter(({ target, implicit }) => (type ? target === type : implicit)));
+    const casts = this.catalog.casts.filter(({ target, implicit }) => (type ? target === type : implicit));
+    return this.#functionsCalledBy(casts);
   }
 
+  /** The kind of a type that a query names, as in a cast. */
   kindOfType(name: string): ValueKind | undefined {
     return kindOfType(this.catalog.enums.includes(name) ? 'enum' : name);
   }
 
   watchedRelation(channel: string): Relation | undefined {
-    return this.#byChannel.get(channel);
+    return this.#relationsByChannel.get(channel);
   }
 
-  /** Whether a relay can afford to find a watched table's rows by this column. */
+  /** Whether a relay can afford to find a watched table's rows by this column: it is indexed, or there is little to scan. */
   canLookUp(channel: string, column: string): boolean {
-    const relation = this.#byChannel.get(channel);
-    const found = relation?.columns?.get(column);
-    if (!relation || !found) return false;
-    const unindexed = [relation, ...descendantsOf(relation)].filter(
-      (each) => !each.columns?.get(column)?.indexed,
-    );
-    return unindexed.reduce((sum, { pages }) => sum + pages, 0) <= SMALL_PAGES;
+    const relation = this.#relationsByChannel.get(channel);
+    if (!relation?.columns?.has(column)) return false;
+    const tables = [relation, ...descendantsOf(relation)];
+    const unindexed = tables.filter(({ columns }) => !columns?.get(column)?.indexed);
+    const pagesToScan = unindexed.reduce((sum, { pages }) => sum + pages, 0);
+    return pagesToScan <= MAX_UNINDEXED_PAGES;
   }
 
-  #functionsOf(users: { function: string }[]): CatalogFunction[] {
-    return users.flatMap((user) => this.#functionsByOid.get(user.function) ?? []);
+  #functionsCalledBy(operatorsOrCasts: { function: string }[]): CatalogFunction[] {
+    return operatorsOrCasts.flatMap((caller) => this.#functionsByOid.get(caller.function) ?? []);
   }
 }

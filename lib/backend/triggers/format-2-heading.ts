@@ -1,3 +1,12 @@
+/**
+ * Lets servers of the stored formats 2 and 3 run side by side, as they do during a deploy.
+ *
+ * A server of format 2 replaces any trigger function that does not start with the hash of the body that it would write
+ * itself. The two kinds of server would replace each other's functions at every check. So our functions start with that
+ * hash too, and this file rebuilds format 2's body in order to compute it.
+ *
+ * The body is never run, only hashed. Do not edit it, and do not merge it with trigger-function.ts, which may change.
+ */
 import pg from 'pg';
 import { shortHash } from '../log/names.ts';
 import { namesOf } from './names.ts';
@@ -6,14 +15,12 @@ import type { WatchedTable } from './watched-tables.ts';
 
 const literal = (text: string) => pg.escapeLiteral(text).trim();
 
-/**
- * A server that runs format 2 replaces any trigger function that does not start with the hash of the body that it
- * would write. Ours start with that hash, so that both can run during a deploy. This body is only hashed: never edit it.
- */
+/** The first line of a trigger function, as a server of format 2 expects it. */
 export function format2Heading(instance: string, table: WatchedTable): string {
   const { credit, gap, gapLock, functionOf } = namesOf(instance);
+  // Format 2 does not record a column that is only unique.
   const columns = [...table.columns].flatMap(([name, kind]) =>
-    kind && !table.onlyUnique.includes(name) ? [{ name, kind }] : [],
+    kind && !table.uniqueOnlyColumns.includes(name) ? [{ name, kind }] : [],
   );
   const values = columns.map(
     ({ name, kind }) => `${valueSql(kind, `r.${pg.escapeIdentifier(name)}`)} collate "C"`,

@@ -1,39 +1,55 @@
+/**
+ * Compares what is installed with what the watched tables need, and plans the SQL that makes up the difference. A first
+ * installation is a repair like any other. Nothing here runs SQL, so the watcher, `tidings sql` and `tidings doctor` can
+ * all use the same plan.
+ *
+ * An instance needs two sequences, one function for each watched table, and four statement triggers on each member of
+ * that table's family. Several processes may run the same plan at once, so every statement is safe to repeat.
+ */
 import { dollarQuoted } from '../log/schema/repair.ts';
 import type { Catalog, FamilyMember, Trigger, TriggerFunction } from './catalog.ts';
 import { EVERY_TABLE } from './change.ts';
 import { namesOf } from './names.ts';
 import { fullName, sqlName } from './table-name.ts';
-import { functionBody, literal, readsRows } from './trigger-function.ts';
+import { canReadRows, functionBody, literal } from './trigger-function.ts';
 import type { WatchedTable } from './watched-tables.ts';
 
 /** One step from what is installed towards what should be. It locks at most one of the app's tables. */
 export interface Repair {
   /** What is wrong, as a sentence. */
   problem: string;
-  /** PL/pgSQL statements that are safe to repeat. None where it takes a right that only an administrator should give. */
+  /** PL/pgSQL statements. There are none if the repair is to grant a right that only an administrator should give. */
   statements: string[];
-  /** The table that it is for. Absent where this only tidies up. */
+  /** The channel of the table that needs the repair, or `EVERY_TABLE`. Absent if the repair only removes a leftover. */
   channel?: string;
-  /** Until this is done, ordinary writes to that table go unseen. */
+  /** Until the repair is made, ordinary writes to that table go unseen. */
   blind?: boolean;
 }
 
-const TRANSITIONS = {
+/** For each operation, the clause that gives its trigger the changed rows. */
+const TRANSITION_CLAUSES = {
   insert: 'referencing new table as new_rows',
   update: 'referencing old table as old_rows new table as new_rows',
   delete: 'referencing old table as old_rows',
   truncate: '',
 };
 
-export const dropTrigger = ({ name, on }: Trigger) => `drop trigger if exists ${name} on ${sqlName(on)};`;
+/** Values of `pg_trigger.tgenabled`. A new trigger is of the second kind, which a replica session does not fire. */
+const ENABLED_ALWAYS = 'A';
+const ENABLED_ON_ORIGIN = 'O';
 
-/** What is installed, by name. Planning takes out what it finds a use for, and so leaves what should go. */
+export const dropTrigger = ({ name, table }: Trigger) =>
+  `drop trigger if exists ${name} on ${sqlName(table)};`;
+
+/** What is installed. Planning takes out each object that a table needs, so that only the leftovers remain. */
 interface Installed {
+  /** By `triggerKey`. */
   triggers: Map<string, Trigger>;
+  /** By name. */
   functions: Map<string, TriggerFunction>;
 }
 
-const keyOf = ({ name, on }: Pick<Trigger, 'name' | 'on'>) => `${name} ${sqlName(on)}`;
+const triggerKey = ({ name, table }: Pick<Trigger, 'name' | 'table'>) => `${name} ${sqlName(table)}`;
 
 function take<Item>(items: Map<string, Item>, key: string): Item | undefined {
   const item = items.get(key);
@@ -41,46 +57,32 @@ function take<Item>(items: Map<string, Item>, key: string): Item | undefined {
   return item;
 }
 
-/** Each statement looks before it locks, since another process may have done the same meanwhile. */
-function repairOfTriggers(
-  member: FamilyMember,
-  name: string,
-  routine: string,
-  withRows: boolean,
-  { triggers }: Installed,
-) {
-  const on = sqlName(member);
-  const existing = `select from pg_trigger where tgrelid = ${literal(on)}::regclass and tgname`;
-  const statements: string[] = [];
-  const toEnable: string[] = [];
-  let [blind, isDisabled] = [false, false];
-  for (const [operation, clause] of Object.entries(TRANSITIONS)) {
-    if (member.foreign && operation === 'truncate') continue;
-    const trigger = `${name}_${operation}`;
-    const transitions = withRows ? clause : '';
-    const found = take(triggers, keyOf({ name: trigger, on: member }));
-    const fires = found !== undefined && 'AO'.includes(found.enabled);
-    blind ||= !fires;
-    if (found?.transitions === Boolean(transitions)) {
-      isDisabled ||= !fires;
-      if (found.enabled === 'A' || (fires && !member.owned)) continue;
-    } else {
-      if (found) statements.push(dropTrigger(found));
-      statements.push(`if not exists (${existing} = '${trigger}') then
-  create trigger ${trigger} after ${operation} on ${on} ${transitions} for each statement execute function ${routine};
-end if;`);
-    }
-    toEnable.push(trigger);
-  }
-  if (toEnable.length === 0) return undefined;
-  // Only the table's owner may ask for this, which keeps a trigger on under `session_replication_role = replica`.
-  const enable = `if exists (${existing} ~ '^${name}_' and tgenabled <> 'A') then
-  alter table only ${on} ${toEnable.map((trigger) => `enable always trigger ${trigger}`).join(', ')};
-end if;`;
-  statements.push(
-    isDisabled ? enable : `begin ${enable} exception when insufficient_privilege then null; end;`,
-  );
-  return { blind, problem: `Triggers on ${fullName(member)} are missing or disabled.`, statements };
+/** What it takes for exactly these tables to be watched. The plan is empty if they already are. */
+export function planRepairs(instance: string, tables: WatchedTable[], catalog: Catalog): Repair[] {
+  const installed: Installed = {
+    triggers: new Map(catalog.triggers.map((trigger) => [triggerKey(trigger), trigger])),
+    functions: new Map(catalog.functions.map((routine) => [routine.name, routine])),
+  };
+  const ofSequences = tables.length > 0 ? repairsOfSequences(instance, catalog) : [];
+  const ofTables = tables.flatMap((table) => repairsOfTable(instance, table, catalog, installed));
+  return [...ofSequences, ...ofTables, ...removalsOfLeftovers(installed)];
+}
+
+/** `tidings.record` sets both sequences, and runs as its owner, so that role is given the rights to them. */
+function repairsOfSequences(instance: string, { sequences }: Catalog): Repair[] {
+  const { credit, gap } = namesOf(instance);
+  const isUsable = (name: string) => sequences.some((sequence) => sequence.name === name && sequence.usable);
+  return [credit, gap]
+    .filter((name) => !isUsable(name))
+    .map((name) => ({
+      channel: EVERY_TABLE,
+      blind: true,
+      problem: `The sequence tidings.${name} is missing, or the triggers may not use it.`,
+      statements: [
+        `create sequence if not exists tidings.${name} minvalue 0;`,
+        `execute (select format('grant usage, select, update on tidings.${name} to %s', proowner::regrole) from pg_proc where oid = 'tidings.record'::regproc);`,
+      ],
+    }));
 }
 
 function repairsOfTable(
@@ -91,63 +93,107 @@ function repairsOfTable(
 ): Repair[] {
   const { channel, family } = table;
   const name = namesOf(instance).functionOf(channel);
-  const found = take(installed.functions, name);
-  // Beside the table, a dump of that schema alone holds it too. In any other schema it would block `drop schema`.
-  const schema =
-    found?.schema ?? (table.schema === 'public' && catalog.mayCreateInPublic ? 'public' : 'tidings');
-  const routine = `${sqlName({ schema, name })}()`;
+  const existing = take(installed.functions, name);
+  const schema = existing?.schema ?? schemaForNewFunction(table, catalog);
+  const signature = `${sqlName({ schema, name })}()`;
   const { heading, body } = functionBody(instance, table);
+
   const repairs: Repair[] = [];
-  if (found?.heading !== heading) {
+  if (existing?.heading !== heading) {
     repairs.push({
-      blind: !found,
+      channel,
+      blind: !existing,
       problem: `The trigger function of ${fullName(table)} is missing or out of date.`,
       statements: [
-        `create or replace function ${routine} returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as ${dollarQuoted(body)};`,
-        // A role with no right at all on one function cannot `grant ... on all functions` in its schema.
-        `grant execute on function ${routine} to public;`,
+        // It runs as its owner, so that a writer needs no right to our schema.
+        `create or replace function ${signature} returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as ${dollarQuoted(body)};`,
+        // A role with no right at all on one function cannot `grant ... on all functions` in that function's schema.
+        `grant execute on function ${signature} to public;`,
       ],
     });
   }
-  if (found && !found.mayRecord) {
+  if (existing && !existing.mayRecord) {
     repairs.push({
+      channel,
       blind: true,
-      problem: `The triggers that run as ${found.owner} may not store changes, so writes to ${fullName(table)} go unseen.`,
+      problem: `The triggers that run as ${existing.owner} may not store changes, so writes to ${fullName(table)} go unseen.`,
       statements: [],
     });
   }
-  repairs.push(
-    ...family.flatMap((member) => repairOfTriggers(member, name, routine, readsRows(table), installed) ?? []),
-  );
-  return repairs.map((repair) => ({ ...repair, channel }));
+  const routine = { name, signature, readsRows: canReadRows(table) };
+  for (const member of family) {
+    const repair = repairOfTriggers(member, routine, installed);
+    if (repair) repairs.push({ ...repair, channel });
+  }
+  return repairs;
 }
 
-/** What it takes for exactly these tables to be watched. Empty if they are. */
-export function planRepairs(instance: string, tables: WatchedTable[], catalog: Catalog): Repair[] {
-  const { credit, gap } = namesOf(instance);
-  const installed = {
-    triggers: new Map(catalog.triggers.map((trigger) => [keyOf(trigger), trigger])),
-    functions: new Map(catalog.functions.map((routine) => [routine.name, routine])),
-  };
-  const sequences = [credit, gap].filter(
-    (name) => tables.length > 0 && !catalog.sequences.some((each) => each.name === name && each.usable),
-  );
+/**
+ * The function of a table in `public` goes there too, so that a dump of `public` alone holds the function that its
+ * triggers name. In any other schema of the app's, the function would block `drop schema`, so it goes in ours.
+ */
+function schemaForNewFunction(table: WatchedTable, { mayCreateInPublic }: Catalog): string {
+  return table.schema === 'public' && mayCreateInPublic ? 'public' : 'tidings';
+}
+
+/**
+ * Creates, replaces or enables the triggers on one member of a table's family. Undefined if they are in order.
+ * Another process may have made the repair meanwhile, so `create` and `alter` look in the catalog before they lock.
+ */
+function repairOfTriggers(
+  member: FamilyMember,
+  routine: { name: string; signature: string; readsRows: boolean },
+  installed: Installed,
+): Repair | undefined {
+  const table = sqlName(member);
+  const triggersOfTable = `select from pg_trigger where tgrelid = ${literal(table)}::regclass`;
+  const statements: string[] = [];
+  const toEnable: string[] = [];
+  let blind = false;
+  let keepsDisabledTrigger = false;
+
+  for (const [operation, transitionClause] of Object.entries(TRANSITION_CLAUSES)) {
+    if (member.foreign && operation === 'truncate') continue;
+    const name = `${routine.name}_${operation}`;
+    const clause = routine.readsRows ? transitionClause : '';
+    const existing = take(installed.triggers, triggerKey({ name, table: member }));
+    const fires = existing?.enabled === ENABLED_ALWAYS || existing?.enabled === ENABLED_ON_ORIGIN;
+    if (!fires) blind = true;
+
+    const needsTransitionTables = clause !== '';
+    if (existing?.hasTransitionTables !== needsTransitionTables) {
+      if (existing) statements.push(dropTrigger(existing));
+      statements.push(`if not exists (${triggersOfTable} and tgname = '${name}') then
+  create trigger ${name} after ${operation} on ${table} ${clause} for each statement execute function ${routine.signature};
+end if;`);
+      toEnable.push(name);
+    } else if (!fires) {
+      keepsDisabledTrigger = true;
+      toEnable.push(name);
+    } else if (existing.enabled !== ENABLED_ALWAYS && member.owned) {
+      toEnable.push(name);
+    }
+  }
+  if (toEnable.length === 0) return undefined;
+
+  // `enable always` keeps a trigger firing under `session_replication_role = replica`. Only the table's owner may ask
+  // for it. A new trigger fires for ordinary writes without it, so a refusal is ignored unless a trigger is disabled.
+  const enable = `if exists (${triggersOfTable} and tgname ~ '^${routine.name}_' and tgenabled <> '${ENABLED_ALWAYS}') then
+  alter table only ${table} ${toEnable.map((name) => `enable always trigger ${name}`).join(', ')};
+end if;`;
+  const enableIfAllowed = `begin ${enable} exception when insufficient_privilege then null; end;`;
+  statements.push(keepsDisabledTrigger ? enable : enableIfAllowed);
+  return { blind, problem: `Triggers on ${fullName(member)} are missing or disabled.`, statements };
+}
+
+/** The triggers go first, since PostgreSQL refuses to drop a function that a trigger uses. */
+function removalsOfLeftovers({ triggers, functions }: Installed): Repair[] {
   return [
-    ...sequences.map((name) => ({
-      channel: EVERY_TABLE,
-      blind: true,
-      problem: `The sequence tidings.${name} is missing, or the triggers may not use it.`,
-      statements: [
-        `create sequence if not exists tidings.${name} minvalue 0;`,
-        `execute (select format('grant usage, select, update on tidings.${name} to %s', proowner::regrole) from pg_proc where oid = 'tidings.record'::regproc);`,
-      ],
-    })),
-    ...tables.flatMap((table) => repairsOfTable(instance, table, catalog, installed)),
-    ...[...installed.triggers.values()].map((trigger) => ({
-      problem: `${fullName(trigger.on)} is no longer watched, and still has the trigger ${trigger.name}.`,
+    ...[...triggers.values()].map((trigger) => ({
+      problem: `${fullName(trigger.table)} is no longer watched, and still has the trigger ${trigger.name}.`,
       statements: [dropTrigger(trigger)],
     })),
-    ...[...installed.functions.values()].map((routine) => ({
+    ...[...functions.values()].map((routine) => ({
       problem: `The function ${fullName(routine)} is no longer used.`,
       statements: [`drop function if exists ${sqlName(routine)}();`],
     })),

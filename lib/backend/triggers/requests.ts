@@ -1,32 +1,46 @@
+/**
+ * The processes of one instance may want different tables, as during a deploy. If each went by its own list, it would
+ * remove the triggers that the others install. So each process stores its requests in `tidings.settings`, and installs
+ * triggers for the requests of all. A request that no process renews expires, so a table keeps its triggers for a day
+ * after it was last wanted.
+ */
 import type { Log } from '../log/entry.ts';
 import { readSettings, renewSettings } from '../log/settings.ts';
 import { namesOf } from './names.ts';
 import type { TableRequest } from './watched-tables.ts';
 
-export const RENEW_MS = 3_600_000;
-/** A table that no process has asked for in this long loses its triggers. */
-export const LAPSE_MS = 24 * RENEW_MS;
+const HOUR_MS = 3_600_000;
+export const REQUEST_RENEWED_AFTER_MS = HOUR_MS;
+export const REQUEST_EXPIRES_AFTER_MS = 24 * HOUR_MS;
 
-/** Stores these requests, and gives them with those of every other process, so that none removes another's triggers. */
-export async function shareRequests(log: Log, own: TableRequest[]): Promise<TableRequest[]> {
-  const texts = new Set(own.map((request) => JSON.stringify(request)));
+/**
+ * Stores or renews this process's requests, and returns them together with those of every other process. The given
+ * objects are returned themselves, so a caller can tell its own requests by identity.
+ */
+export async function shareRequests(log: Log, ownRequests: TableRequest[]): Promise<TableRequest[]> {
+  const ownTexts = new Set(ownRequests.map((request) => JSON.stringify(request)));
   const stored = await readSettings(log, 'table');
-  const others = stored.filter(({ value }) => !texts.has(value));
-  const fresh = stored.filter(({ value, ageMs }) => texts.has(value) && ageMs < RENEW_MS);
-  const standing = others.filter(({ ageMs }) => ageMs < LAPSE_MS);
-  if (fresh.length < texts.size || standing.length < others.length)
-    await renewSettings(log, 'table', [...texts], LAPSE_MS);
-  return [...own, ...standing.map(({ value }) => JSON.parse(value) as TableRequest)];
+  const ownFresh = stored.filter(
+    ({ value, ageMs }) => ownTexts.has(value) && ageMs < REQUEST_RENEWED_AFTER_MS,
+  );
+  const others = stored.filter(({ value }) => !ownTexts.has(value));
+  const othersUnexpired = others.filter(({ ageMs }) => ageMs < REQUEST_EXPIRES_AFTER_MS);
+
+  const needsRenewal = ownFresh.length < ownTexts.size;
+  const hasExpired = othersUnexpired.length < others.length;
+  if (needsRenewal || hasExpired) await renewSettings(log, 'table', [...ownTexts], REQUEST_EXPIRES_AFTER_MS);
+  return [...ownRequests, ...othersUnexpired.map(({ value }) => JSON.parse(value) as TableRequest)];
 }
 
 /**
- * Whether triggers that were once in use may be left over. Those that `tidings sql` has made for an app that
- * has yet to start are not.
+ * Whether there may be triggers that no process wants: a stored request has expired, or none is stored and a trigger
+ * function exists. The answer is no for an instance that has never been checked, and so has no row in `tidings.watched`.
+ * That spares the triggers that an administrator has installed for an app that has yet to start.
  */
 export async function hasLeftovers({ instance, query }: Log): Promise<boolean> {
   const rows = await query(
     `select where case when exists (select from tidings.watched where instance = $1) then coalesce(
-       (select min(seen_at) < now() - interval '${LAPSE_MS} ms' from tidings.settings where instance = $1 and kind = 'table'),
+       (select min(seen_at) < now() - interval '${REQUEST_EXPIRES_AFTER_MS} ms' from tidings.settings where instance = $1 and kind = 'table'),
        exists (select from pg_proc where proname ~ $2)) end`,
     [instance, namesOf(instance).pattern],
   );

@@ -1,72 +1,104 @@
+/**
+ * The watched tables as this process last saw them, looked up by the names that the app's code uses.
+ *
+ * A name can fail to match for two reasons, and the map tells them apart. If the app never asked to watch that table or
+ * column, its page would silently stay stale, so the lookup throws. If a migration has yet to create it, or has just
+ * renamed it, the page should go on working. The lookup then returns undefined, and the caller depends on more rows.
+ */
+import { getOrAdd } from '../../shared/support/maps.ts';
+import { findByName, parseTableName, spellingsOf, type TableName } from './table-name.ts';
 import type { TableRequest, WatchedTable } from './watched-tables.ts';
-import { findByName, parseTableName, spellingsOf } from './table-name.ts';
 
-const columnsOf = ({ columns }: WatchedTable) => JSON.stringify([...columns]);
+const describeColumns = ({ columns }: WatchedTable) => JSON.stringify([...columns]);
 
-/** The watched tables as this process last saw them, by the names that its code uses. */
+const overlap = (some: string[], others: string[]) => some.some((each) => others.includes(each));
+
+/** Whether a request would take in a table of this name, if there were one. */
+function asksFor({ name, path }: TableRequest, { schema, table }: TableName): boolean {
+  if (!name) return schema === undefined || overlap(schema, path);
+  const requested = parseTableName(name);
+  return overlap(requested.table, table) && overlap(requested.schema ?? path, schema ?? path);
+}
+
 export class TableMap {
   #tables: WatchedTable[] = [];
+  /** The requests of this process alone. */
   #requests: TableRequest[] = [];
-  /** Tables that `'all'` takes in, and that this role may not watch. */
-  #barred: WatchedTable[] = [];
+  /** The tables that only `'all'` asks for, and that this role may not watch. */
+  #skipped: WatchedTable[] = [];
   /** Every column that has been watched, by channel, so that code from before a rename goes on working. */
-  #everWatched = new Map<string, Set<string>>();
+  #columnsEverWatched = new Map<string, Set<string>>();
 
   get all(): WatchedTable[] {
     return this.#tables;
   }
 
+  /** True until the first check, and in a process that wants no table. */
   get isEmpty(): boolean {
     return this.#requests.length === 0;
   }
 
-  /** Gives the channels of the tables whose columns changed, as tickets issued meanwhile may narrow by the old ones. */
-  update(tables: WatchedTable[], requests: TableRequest[], barred: WatchedTable[] = []): string[] {
-    const before = new Map(this.#tables.map((table) => [table.channel, columnsOf(table)]));
+  /**
+   * Takes in the result of a check, and returns the channels of the tables whose watched columns have changed. Their
+   * pages must render, since a ticket that was issued before this call may narrow by the old columns.
+   */
+  update(tables: WatchedTable[], requests: TableRequest[], skipped: WatchedTable[] = []): string[] {
+    const columnsBefore = new Map(this.#tables.map((table) => [table.channel, describeColumns(table)]));
     this.#tables = tables;
     this.#requests = requests;
-    this.#barred = barred;
-    for (const { channel, columns } of tables)
-      this.#everWatched.set(channel, new Set([...(this.#everWatched.get(channel) ?? []), ...columns.keys()]));
-    return tables
-      .filter((table) => (before.get(table.channel) ?? columnsOf(table)) !== columnsOf(table))
-      .map(({ channel }) => channel);
+    this.#skipped = skipped;
+
+    const changedChannels: string[] = [];
+    for (const table of tables) {
+      const everWatched = getOrAdd(this.#columnsEverWatched, table.channel, () => new Set<string>());
+      for (const column of table.columns.keys()) everWatched.add(column);
+      const before = columnsBefore.get(table.channel);
+      if (before !== undefined && before !== describeColumns(table)) changedChannels.push(table.channel);
+    }
+    return changedChannels;
   }
 
-  /** Undefined for a table that is wanted and does not exist now. `user` starts the error for one that is not wanted. */
-  find(name: string, user: string): WatchedTable | undefined {
+  /**
+   * The watched table of this name, or undefined if it is wanted and does not exist at present. For any other name it
+   * throws an error that starts with `caller`, the part of the app's code that gave the name.
+   */
+  find(name: string, caller: string): WatchedTable | undefined {
     const parsed = parseTableName(name);
-    const table = findByName(this.#tables, parsed, this.#requests[0]?.path ?? []);
-    const isWanted = ({ name: wanted, path }: TableRequest) => {
-      if (!wanted) return parsed.schema?.some((schema) => path.includes(schema)) ?? true;
-      const { schema = path, table: spellings } = parseTableName(wanted);
-      const overlap = (some: string[], others: string[]) => some.some((each) => others.includes(each));
-      return overlap(spellings, parsed.table) && overlap(schema, parsed.schema ?? path);
-    };
-    if (!table && findByName(this.#barred, parsed, this.#requests[0]?.path ?? [])) {
+    const path = this.#requests[0]?.path ?? [];
+    const table = findByName(this.#tables, parsed, path);
+    if (table) return table;
+    if (findByName(this.#skipped, parsed, path)) {
       throw new Error(
-        `${user} names the table ${name}, which this role may not watch. Have an administrator run what \`tidings sql\` prints.`,
+        `${caller} names the table ${name}, which this role may not watch. Have an administrator run what \`tidings sql\` prints.`,
       );
     }
-    if (table || this.#requests.some(isWanted)) return table;
+    if (this.#requests.some((request) => asksFor(request, parsed))) return undefined;
     throw new TypeError(
-      `${user} names the table ${name}, which is not watched. Add it to createPubSub({ tables }).`,
+      `${caller} names the table ${name}, which is not watched. Add it to createPubSub({ tables }).`,
     );
   }
 
-  /** A column's name in the catalog. Undefined for one that was watched, or is wanted, and does not exist now. */
-  column(table: WatchedTable, name: string, written: string, user: string): string | undefined {
+  /**
+   * The catalog's spelling of a column that pages may narrow by, or undefined if it was watched or is wanted, and does
+   * not exist at present. For any other column it throws an error, which names the table as the caller wrote it.
+   */
+  column(table: WatchedTable, name: string, tableAsWritten: string, caller: string): string | undefined {
     const spellings = spellingsOf(name);
     const found = spellings.find((spelling) => table.columns.has(spelling));
-    const isKnown =
-      spellings.some((spelling) => this.#everWatched.get(table.channel)?.has(spelling)) ||
-      this.#requests.some(
-        (request) => request.columns.includes(name) && this.find(request.name!, user) === table,
-      );
-    if (found || isKnown) return found;
+    if (found) return found;
+
+    const everWatched = this.#columnsEverWatched.get(table.channel);
+    if (spellings.some((spelling) => everWatched?.has(spelling))) return undefined;
+    // A request that lists columns always has a name.
+    const isWanted = this.#requests.some(
+      (request) => request.columns.includes(name) && this.find(request.name!, caller) === table,
+    );
+    if (isWanted) return undefined;
+
+    const available = [...table.columns.keys()].join(', ') || 'it has none';
     throw new TypeError(
-      `${user} narrows ${written} by ${name}, which is neither its primary key, a foreign key nor unique. ` +
-        `Use one of those (${[...table.columns.keys()].join(', ') || 'it has none'}), or add it: createPubSub({ tables: { ${JSON.stringify(written)}: [${JSON.stringify(name)}] } }).`,
+      `${caller} narrows ${tableAsWritten} by ${name}, which is neither its primary key, a foreign key nor unique. ` +
+        `Use one of those (${available}), or add it: createPubSub({ tables: { ${JSON.stringify(tableAsWritten)}: [${JSON.stringify(name)}] } }).`,
     );
   }
 }

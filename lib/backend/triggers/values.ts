@@ -1,10 +1,21 @@
+/**
+ * A page depends on the rows whose key has some value, and a trigger logs the keys of the rows that changed. A relay
+ * compares the two as texts. So values that PostgreSQL takes as equal, such as `1.50` and `1.5`, or a UUID in either
+ * case, must have the same text on both sides, or the page would miss its change.
+ *
+ * `valueSql` writes that text in the database, and `valueText` writes it in JavaScript. The two must agree. Where that
+ * cannot be ensured there is no text, and the page depends on more rows: it renders more often, and is never stale.
+ */
 import { createHash } from 'node:crypto';
 
-/** How a column's values are written down, so that the trigger's text and a page's value compare as the column would. */
+/**
+ * The rule by which a column's values become texts. `padded` is for `char(n)`, which ignores trailing spaces, and
+ * `caseless` is for `citext`. `digest` is for text of which only a hash may be stored.
+ */
 export type ValueKind =
   'integer' | 'decimal' | 'uuid' | 'text' | 'padded' | 'caseless' | 'boolean' | 'digest';
 
-const KINDS: Record<string, ValueKind> = {
+const KINDS_BY_TYPE: Record<string, ValueKind> = {
   int2: 'integer',
   int4: 'integer',
   int8: 'integer',
@@ -18,11 +29,17 @@ const KINDS: Record<string, ValueKind> = {
   bool: 'boolean',
 };
 
-/** Undefined for a type whose text depends on the writer's settings, such as a time. Those narrow nothing. */
+/**
+ * Undefined for a type that has no rule, such as a time, whose text depends on the writer's settings. A column of such
+ * a type narrows nothing.
+ */
 export const kindOfType = (type: string): ValueKind | undefined =>
-  Object.hasOwn(KINDS, type) ? KINDS[type] : undefined;
+  Object.hasOwn(KINDS_BY_TYPE, type) ? KINDS_BY_TYPE[type] : undefined;
 
-/** For a column that is only unique. Its text may be a token or an address, which must not reach the log. */
+/**
+ * The kind of a column that is watched only because it is unique. Its text may be a token or an address, which must not
+ * reach the log, so it is hashed. Equal values of `char(n)` or `citext` may hash differently, so those have no kind.
+ */
 export function kindOfUnique(type: string): ValueKind | undefined {
   if (type === 'text' || type === 'varchar') return 'digest';
   return type === 'bpchar' || type === 'citext' ? undefined : kindOfType(type);
@@ -33,15 +50,20 @@ const DIGEST_LENGTH = 16;
 export const digestText = (text: string) =>
   createHash('sha256').update(text).digest('hex').slice(0, DIGEST_LENGTH);
 
-/** The SQL for a value's text. `concat` takes any type, uses no cast that a user could define, and gives '' for null. */
+/**
+ * The SQL for a value's text. It uses `concat`, which takes any type, calls no cast that a user could define, and gives
+ * '' for null. This SQL is part of the stored trigger functions, so it must not change.
+ */
 export function valueSql(kind: ValueKind, column: string): string {
   if (kind === 'digest')
     return `case when ${column} is null then '' else left(encode(sha256(convert_to(concat(${column}), 'UTF8')), 'hex'), ${DIGEST_LENGTH}) end`;
   if (kind === 'decimal') return `concat(trim_scale(${column}))`;
   if (kind === 'padded') return `rtrim(concat(${column}))`;
-  return kind === 'caseless' ? `lower(concat(${column}) collate "C")` : `concat(${column})`;
+  if (kind === 'caseless') return `lower(concat(${column}) collate "C")`;
+  return `concat(${column})`;
 }
 
+/** A decimal number without a plus sign or needless zeros: `+01.50` gives `1.5`. Undefined for any other text. */
 function numberText(text: string): string | undefined {
   const [, sign, whole, fraction = ''] = /^([+-]?)0*(\d+)(?:\.(\d*?)0*)?$/.exec(text.trim()) ?? [];
   if (whole === undefined) return undefined;
@@ -49,35 +71,46 @@ function numberText(text: string): string | undefined {
   return sign === '-' && digits !== '0' ? `-${digits}` : digits;
 }
 
+/** A UUID as PostgreSQL prints it, in lower case with hyphens. Undefined for any other text. */
 function uuidText(text: string): string | undefined {
   const digits = text.trim().replace(/[-{}]/g, '').toLowerCase();
-  return /^([\da-f]{8})([\da-f]{4})([\da-f]{4})([\da-f]{4})([\da-f]{12})$/.exec(digits)?.slice(1).join('-');
+  const groups = /^([\da-f]{8})([\da-f]{4})([\da-f]{4})([\da-f]{4})([\da-f]{12})$/.exec(digits)?.slice(1);
+  return groups?.join('-');
 }
 
+/** A boolean as PostgreSQL prints it, `t` or `f`. Undefined for any other text. */
 function booleanText(text: string): string | undefined {
   if (/^(t|true|y|yes|on|1)$/i.test(text.trim())) return 't';
   return /^(f|false|n|no|off|0)$/i.test(text.trim()) ? 'f' : undefined;
 }
 
 const MAX_VALUE_LENGTH = 500;
+const PRINTABLE_ASCII = /^[ -~]*$/;
 
-/** What the trigger writes for this value. Undefined where that cannot be told, so that any row may be meant. */
+/** The text that a trigger writes for this value. Undefined if that is not certain, and then any row may be meant. */
 export function valueText(kind: ValueKind, value: unknown): string | undefined {
   if (value === null) return '';
-  if (typeof value === 'object' || (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER))
-    return undefined;
+  if (typeof value === 'object') return undefined;
+  // A number this large may have been rounded.
+  if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) return undefined;
   const text = String(value);
   if (kind === 'digest') return digestText(text);
   if (text.length > MAX_VALUE_LENGTH) return undefined;
   if (kind === 'integer' || kind === 'decimal') return numberText(text);
   if (kind === 'uuid') return uuidText(text);
   if (kind === 'boolean') return booleanText(text);
-  if (kind === 'caseless') return /^[ -~]*$/.test(text) ? text.toLowerCase() : undefined;
-  return kind === 'padded' ? text.replace(/ +$/, '') : text;
+  // The trigger folds the case of ASCII letters only, while `citext` folds others by the database's locale.
+  if (kind === 'caseless') return PRINTABLE_ASCII.test(text) ? text.toLowerCase() : undefined;
+  if (kind === 'padded') return text.replace(/ +$/, '');
+  return text;
 }
 
-/** One text for all the values that any kind takes as equal, for where the column's kind is not known. */
+/**
+ * A value's text for when its column's kind is not known. Values that any kind takes as equal get the same text, and
+ * so do some values that differ, such as `1` and `yes`.
+ */
 export function looseText(value: unknown): string {
   const text = String(value ?? '').trim();
-  return booleanText(numberText(text) ?? text) ?? uuidText(text) ?? numberText(text) ?? text.toLowerCase();
+  const number = numberText(text);
+  return booleanText(number ?? text) ?? uuidText(text) ?? number ?? text.toLowerCase();
 }

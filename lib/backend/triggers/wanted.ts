@@ -9,9 +9,11 @@ export type TablesOption = 'all' | readonly string[] | Readonly<Record<string, t
 /** One table that a process wants watched. With no name, it is every table of the search path. */
 export interface Wanted {
   name?: string;
+  /** The columns that pages narrow by, besides the table's keys. */
   columns: string[];
 }
 
+/** Checks the `tables` option, and turns each of its three forms into one list. */
 export function readTablesOption(option: TablesOption): Wanted[] {
   if (option === 'all') return [{ columns: [] }];
   if (typeof option !== 'object' || option === null) {
@@ -23,6 +25,7 @@ export function readTablesOption(option: TablesOption): Wanted[] {
     ? option.map((name: string) => [name, true] as const)
     : Object.entries(option);
   return entries.map(([name, columns]) => {
+    // This throws for a malformed name, so that the mistake shows at once, and not at the first check.
     parseTableName(name);
     if (columns === true) return { name, columns: [] };
     if (Array.isArray(columns) && columns.every((column) => typeof column === 'string')) {

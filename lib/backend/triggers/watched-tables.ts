@@ -1,46 +1,63 @@
+/**
+ * Works out which tables the requests mean, and which of their columns the triggers record. A request may name a table,
+ * name a view, which stands for the tables that it reads, or ask for every table of its search path.
+ *
+ * What cannot be matched is returned and not thrown, since the request may be another process's.
+ */
+import { getOrAdd, groupBy } from '../../shared/support/maps.ts';
 import type { Query } from '../database/query.ts';
-import { groupBy } from '../../shared/support/maps.ts';
-import { type Catalog, readCatalog, type Relation } from './catalog.ts';
+import { type CandidateRelation, type Catalog, readCatalog } from './catalog.ts';
 import { tableChannel } from './change.ts';
 import { namesOf } from './names.ts';
 import { findByName, fullName, parseTableName, spellingsOf, sqlName } from './table-name.ts';
 import { kindOfType, kindOfUnique, type ValueKind } from './values.ts';
 import type { Wanted } from './wanted.ts';
 
-/** What is wanted, with the search path of the process that wants it. */
+/** A wanted table, with the search path of the process that wants it. It is stored as JSON, for other processes. */
 export type TableRequest = Wanted & { path: string[] };
 
-export interface WatchedTable extends Pick<Relation, 'schema' | 'name' | 'family' | 'shape'> {
+export interface WatchedTable extends Pick<CandidateRelation, 'schema' | 'name' | 'family' | 'shape'> {
   channel: string;
-  /** Those that ask for it. */
+  /** The requests that ask for this table. */
   requests: TableRequest[];
-  /** The columns that pages may narrow by. One with no kind is allowed, and narrows nothing. */
+  /**
+   * The columns that pages may narrow by: primary, foreign and unique keys, and the columns that a request lists.
+   * A column with no kind may be named, but narrows nothing.
+   */
   columns: Map<string, ValueKind | undefined>;
-  /** Those of them that are there for a unique index alone. */
-  onlyUnique: string[];
+  /** The names in `columns` that are there only because of a unique index. */
+  uniqueOnlyColumns: string[];
 }
 
 export interface TableMatches {
   catalog: Catalog;
   tables: WatchedTable[];
-  /** Tables and columns that are not there, or not yet. */
+  /** The requested tables and columns that do not exist, or not yet. `what` starts a sentence: "The table invoices". */
   missing: { request: TableRequest; what: string }[];
-  /** The tables that named views read, as requests of their own, for code that knows nothing of views. */
-  implied: TableRequest[];
-  /** What named views read, and no trigger can watch. */
+  /**
+   * A request for each table that a requested view reads. These are stored too, so that a server whose code knows
+   * nothing of views does not remove those tables' triggers.
+   */
+  impliedRequests: TableRequest[];
+  /** A warning for each relation that a requested view reads, and that no trigger can watch. */
   unseen: string[];
-  /** Why a relation cannot be watched. */
+  /** The requests that name a relation which no trigger can watch, each with its error message. */
   refused: { request: TableRequest; why: string }[];
 }
 
-const isTable = ({ kind }: Relation) => kind === 'r' || kind === 'p';
+/** What all the requests together ask of one table. */
+interface Demand {
+  requests: TableRequest[];
+  listedColumns: Set<string>;
+}
 
-const sortOf = ({ kind }: Relation) => (kind === 'm' ? 'a materialized view' : 'a foreign table');
+const isTable = ({ kind }: CandidateRelation) => kind === 'r' || kind === 'p';
+const isView = ({ kind }: CandidateRelation) => kind === 'v';
 
-const refusalOf = (relation: Relation) =>
-  `\`tables\` names ${fullName(relation)}, which is ${sortOf(relation)}, so no trigger can see it change. Leave it out.`;
+const describeUnwatchable = (relation: CandidateRelation) =>
+  `${fullName(relation)}, which is ${relation.kind === 'm' ? 'a materialized view' : 'a foreign table'}`;
 
-/** Finds what the requests name. A table that several name is watched once, with the columns of all. */
+/** Finds what the requests name. A table that several of them name is watched once, with the columns of all. */
 export async function matchTables(
   query: Query,
   instance: string,
@@ -49,78 +66,96 @@ export async function matchTables(
   const catalog = await readCatalog(query, {
     names: requests.flatMap(({ name }) => (name ? parseTableName(name).table : [])),
     schemas: requests.flatMap(({ name, path }) => (name ? [] : path)),
-    ours: namesOf(instance).pattern,
+    installedPattern: namesOf(instance).pattern,
   });
-  const named = new Map<Relation, { requests: TableRequest[]; extra: Set<string> }>();
-  function want(relation: Relation, request: TableRequest): Set<string> {
-    const wanted = named.get(relation) ?? { requests: [], extra: new Set() };
-    named.set(relation, wanted);
-    wanted.requests.push(request);
-    return wanted.extra;
-  }
   const byOid = new Map(catalog.relations.map((relation) => [relation.oid, relation]));
   const byName = groupBy(catalog.relations, ({ name }) => name);
-  const matches: TableMatches = { catalog, tables: [], missing: [], refused: [], implied: [], unseen: [] };
+  const demands = new Map<CandidateRelation, Demand>();
+  const missing: TableMatches['missing'] = [];
+  const refused: TableMatches['refused'] = [];
+  const impliedRequests: TableRequest[] = [];
+  const unseen: string[] = [];
 
-  for (const request of requests) {
-    const { name, columns, path } = request;
-    if (!name) {
-      const all = catalog.relations.filter(
-        (each) => isTable(each) && !each.secondary && path.includes(each.schema),
-      );
-      for (const relation of all) want(relation, request);
-      continue;
+  function addDemand(table: CandidateRelation, request: TableRequest): Demand {
+    const demand = getOrAdd(demands, table, (): Demand => ({ requests: [], listedColumns: new Set() }));
+    demand.requests.push(request);
+    return demand;
+  }
+
+  function matchAll(request: TableRequest): void {
+    for (const relation of catalog.relations) {
+      if (!isTable(relation) || relation.isPartitionOrExtensionMember) continue;
+      if (request.path.includes(relation.schema)) addDemand(relation, request);
     }
-    const parsed = parseTableName(name);
-    const relation = findByName(
-      parsed.table.flatMap((spelling) => byName.get(spelling) ?? []),
-      parsed,
-      path,
-    );
-    if (!relation) matches.missing.push({ request, what: `The table ${name}` });
-    else if (relation.kind === 'v') {
-      for (const read of relation.reads.flatMap((oid) => byOid.get(oid) ?? [])) {
-        if (read.kind === 'v') continue;
-        if (isTable(read)) {
-          want(read, request);
-          matches.implied.push({ name: sqlName(read), columns: [], path });
-        } else {
-          matches.unseen.push(
-            `The view ${fullName(relation)} reads ${fullName(read)}, which is ${sortOf(read)}, so pages do not hear of its changes.`,
-          );
-        }
-      }
-    } else if (!isTable(relation)) matches.refused.push({ request, why: refusalOf(relation) });
-    else {
-      const extra = want(relation, request);
-      for (const column of columns) {
-        const found = spellingsOf(column).find((spelling) =>
-          relation.columns.some((each) => each.name === spelling),
+  }
+
+  function matchTable(table: CandidateRelation, request: TableRequest): void {
+    const { listedColumns } = addDemand(table, request);
+    const exists = (spelling: string) => table.columns.some(({ name }) => name === spelling);
+    for (const column of request.columns) {
+      const found = spellingsOf(column).find(exists);
+      if (found) listedColumns.add(found);
+      else missing.push({ request, what: `The column ${column} of ${request.name}` });
+    }
+  }
+
+  function matchView(view: CandidateRelation, request: TableRequest): void {
+    for (const oid of view.reads) {
+      const source = byOid.get(oid);
+      if (!source || isView(source)) continue;
+      if (isTable(source)) {
+        addDemand(source, request);
+        impliedRequests.push({ name: sqlName(source), columns: [], path: request.path });
+      } else {
+        unseen.push(
+          `The view ${fullName(view)} reads ${describeUnwatchable(source)}, so pages do not hear of its changes.`,
         );
-        if (found) extra.add(found);
-        else matches.missing.push({ request, what: `The column ${column} of ${name}` });
       }
     }
   }
 
-  matches.tables = [...named].map(([relation, { requests, extra }]) => ({
-    requests,
-    ...relation,
-    channel: tableChannel(fullName(relation)),
-    columns: new Map(
-      relation.columns.flatMap(({ name, type, key, unique }): [string, ValueKind | undefined][] => {
-        if (key || extra.has(name)) return [[name, kindOfType(type)]];
-        return unique ? [[name, kindOfUnique(type)]] : [];
-      }),
-    ),
-    onlyUnique: relation.columns
-      .filter(({ name, key, unique }) => unique && !key && !extra.has(name))
-      .map(({ name }) => name),
-  }));
-  return matches;
+  function matchName(name: string, request: TableRequest): void {
+    const parsed = parseTableName(name);
+    const candidates = parsed.table.flatMap((spelling) => byName.get(spelling) ?? []);
+    const relation = findByName(candidates, parsed, request.path);
+    if (!relation) {
+      missing.push({ request, what: `The table ${name}` });
+    } else if (isTable(relation)) {
+      matchTable(relation, request);
+    } else if (isView(relation)) {
+      matchView(relation, request);
+    } else {
+      const why = `\`tables\` names ${describeUnwatchable(relation)}, so no trigger can see it change. Leave it out.`;
+      refused.push({ request, why });
+    }
+  }
+
+  for (const request of requests) {
+    if (request.name) matchName(request.name, request);
+    else matchAll(request);
+  }
+  const tables = [...demands].map(([relation, demand]) => toWatchedTable(relation, demand));
+  return { catalog, tables, missing, refused, impliedRequests, unseen };
+}
+
+function toWatchedTable(relation: CandidateRelation, { requests, listedColumns }: Demand): WatchedTable {
+  const columns = new Map<string, ValueKind | undefined>();
+  const uniqueOnlyColumns: string[] = [];
+  for (const { name, type, inPrimaryOrForeignKey, inUniqueIndex } of relation.columns) {
+    if (inPrimaryOrForeignKey || listedColumns.has(name)) {
+      columns.set(name, kindOfType(type));
+    } else if (inUniqueIndex) {
+      columns.set(name, kindOfUnique(type));
+      uniqueOnlyColumns.push(name);
+    }
+  }
+  const { schema, name, family, shape } = relation;
+  const channel = tableChannel(fullName(relation));
+  return { schema, name, family, shape, channel, requests, columns, uniqueOnlyColumns };
 }
 
 export const isReplicated = ({ family }: WatchedTable) => family.some(({ replicated }) => replicated);
 
+/** The warning for a table that logical replication writes to. */
 export const slowReplication = (table: WatchedTable) =>
   `Logical replication writes to ${fullName(table)}, and fires no statement trigger. All its pages render when the server's statistics show such a write, some seconds later.`;
