@@ -1,6 +1,7 @@
 import { recordChannel, withNamespace } from './record-channel.ts';
 import { partsOf, type Records, rowsOf, single, type Subject } from './subject.ts';
 
+/** One row has one channel. Anything that may hold none or several has a list. */
 type ChannelsOfValue<Value> = Value extends
   null | undefined | Iterable<unknown> | { rows: readonly unknown[] } | { ok: false }
   ? string[]
@@ -15,7 +16,7 @@ type ChannelsOf<Given> = Given extends string
     : string[];
 
 /**
- * A subject's channel: `blog_post:a1` for a row, a string for itself, and a list for a list.
+ * A subject's channel: `blog_post:a1` for a row, and the string itself for a string. Several rows or subjects give a list.
  * @example channel(Post(row)); // 'post:7'
  */
 export function channel<Given extends Subject>(subject: Given, namespace?: string | null): ChannelsOf<Given>;
@@ -27,6 +28,7 @@ export function channel(subject: Subject, namespace?: string | null): string | s
   const { $definition, value } = checked;
   const rows = rowsOf($definition, value);
   const channels = rows.map((row) => recordChannel($definition, row, namespace));
+  // A row, or a `Result` of a row, gives a string. A list gives a list, even if it holds one row.
   const isOneRow =
     rows.length === 1 && (rows[0] === value || rows[0] === (value as { value?: unknown }).value);
   return isOneRow ? channels[0]! : channels;

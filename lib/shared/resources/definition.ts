@@ -7,19 +7,23 @@ import { type Pattern, patternsOf } from './template.ts';
 export interface Definition extends Identity {
   fields: readonly string[];
   table?: string;
-  /** The first part of a derived channel. */
+  /** The name in snake_case. It starts a record's own channel, while `prefix` starts a topic. */
   stem: string;
   prefix: string;
   delimiter: string;
   channel?(record: Row, namespace?: string): string;
+  /** The kind of each event name, the three built-in names included. */
   events: ReadonlyMap<string, EventKind>;
   publications: readonly Publication<Row>[];
-  /** The forms of the topics that go through the relay. */
+  /** The patterns of the publications that go to the relay. Those that go to a dispatcher are left out. */
   patterns: readonly (Pattern & { publication: Publication<Row> })[];
   on: Handlers<Row>;
 }
 
 const KINDS: readonly EventKind[] = ['created', 'updated', 'deleted'];
+
+/** Letters and digits would be found inside values, and `%` starts an escape. */
+const VALID_DELIMITER = /^[^\p{L}\p{N}\p{C}%]+$/u;
 
 export function define(resource: string, options: ResourceOptions<Row>): Definition {
   if (typeof resource !== 'string' || !resource.trim()) {
@@ -34,22 +38,24 @@ export function define(resource: string, options: ResourceOptions<Row>): Definit
   const version = options.version ?? (fields.includes('version') ? 'version' : undefined);
 
   if (key.length === 0) throw refuse('`key` must name at least one attribute.');
-  for (const attribute of version ? [...key, version] : key) {
-    if (!fields.includes(attribute)) {
-      throw refuse(
-        `pages need "${attribute}" as the ${attribute === version ? 'version' : 'key'}. Add it to \`fields\`.`,
-      );
-    }
+  const required = version ? [...key, version] : key;
+  for (const attribute of required) {
+    if (fields.includes(attribute)) continue;
+    const role = attribute === version ? 'version' : 'key';
+    throw refuse(`pages need "${attribute}" as the ${role}. Add it to \`fields\`.`);
   }
-  if (!/^[^\p{L}\p{N}\p{C}%]+$/u.test(delimiter)) {
+  if (!VALID_DELIMITER.test(delimiter)) {
     throw refuse("`delimiter` must be punctuation other than %, such as ':' or '.'.");
   }
   for (const [event, kind] of Object.entries(events)) {
-    if (!KINDS.includes(kind))
+    if (!KINDS.includes(kind)) {
       throw refuse(`the kind of event "${event}" must be one of ${KINDS.join(', ')}.`);
+    }
   }
   for (const { on, all } of publications) {
-    if (on === undefined ? all !== true && !KINDS.includes(all) : all !== undefined) {
+    const hasOnAlone = on !== undefined && all === undefined;
+    const hasAllAlone = on === undefined && (all === true || KINDS.includes(all));
+    if (!hasOnAlone && !hasAllAlone) {
       throw refuse(`a publication takes either \`on\` (an event) or \`all\` (true, ${KINDS.join(', ')}).`);
     }
   }
@@ -76,6 +82,7 @@ export function define(resource: string, options: ResourceOptions<Row>): Definit
 
 export const kindOf = (definition: Definition, event: string) => definition.events.get(event) ?? 'updated';
 
+/** `BlogPost` becomes `blog_post`, and `HTTPRequest` becomes `http_request`. */
 function snakeCase(name: string): string {
   return name
     .replace(/(\p{Lu})(\p{Lu}\p{Ll})/gu, '$1 $2')

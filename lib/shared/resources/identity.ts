@@ -9,7 +9,7 @@ export interface Identity {
   version?: string;
 }
 
-/** A record's key as escaped text. The parts of a composite key are joined by `-`. */
+/** A record's key as escaped text. The parts of a composite key are joined by `-`. `reserved` is escaped too. */
 export function keyOf({ resource, key }: Identity, row: Row, reserved = ''): string {
   const escapes = key.length > 1 ? `${reserved}-` : reserved;
   return key
@@ -25,7 +25,7 @@ export function keyOf({ resource, key }: Identity, row: Row, reserved = ''): str
     .join('-');
 }
 
-/** A record's version as a number, or undefined where log order decides. */
+/** A record's version as a number, or undefined if it has none. The later event in the log then counts as newer. */
 export function versionOf({ resource, version }: Identity, row: Row): number | undefined {
   const value = version === undefined ? undefined : row[version];
   if (value == null) return undefined;
@@ -39,9 +39,8 @@ export function versionOf({ resource, version }: Identity, row: Row): number | u
 function toNumber(value: unknown): number {
   // Drivers hand over bigint columns, and some ORMs timestamps, as text.
   if (typeof value === 'string') return /^-?\d+(\.\d+)?$/.test(value) ? Number(value) : Date.parse(value);
-  return typeof value === 'number' || typeof value === 'bigint' || value instanceof Date
-    ? Number(value)
-    : NaN;
+  if (typeof value === 'number' || typeof value === 'bigint' || value instanceof Date) return Number(value);
+  return NaN;
 }
 
 /** The named attributes that the row has, and no others. */

@@ -2,20 +2,24 @@ import type { EventKind, Handlers } from './message.ts';
 
 export type Attribute<View> = keyof View & string;
 
-/** A string stands for itself, `{ attr }` for one of the record's values. */
+/**
+ * A string stands for itself, and `{ attr }` for one of the record's values.
+ * `_pkey` is the record's key, and `_tenant` the broadcast's `tenant`.
+ */
 export type TemplatePart<View> = string | { attr: Attribute<View> | '_pkey' | '_tenant' };
 
 /** A nested list gives alternatives, among which `null` omits the part. */
 export type Template<View> =
   string | readonly (TemplatePart<View> | readonly (TemplatePart<View> | null)[])[];
 
+/** Which events a publication sends: those named in `on`, or `all` of a kind (`true` for every kind) less `except`. */
 type Trigger =
   | { on: string | readonly string[]; all?: never; except?: never }
   | { all: EventKind | true; except?: string | readonly string[]; on?: never };
 
 /** Sends a resource's events to further topics. */
 export type Publication<View> = Trigger & {
-  /** Without it, the topic is the prefix alone. */
+  /** The template of the topics. Without one, the topic is the prefix alone. */
   to?: Template<View>;
   /** The event's name on these topics. */
   event?: string;
@@ -38,7 +42,7 @@ export interface ResourceOptions<View> {
   key?: Attribute<View> | readonly Attribute<View>[];
   /** A number or date that rises with each change. Default `'version'` if that is in `fields`. */
   version?: Attribute<View>;
-  /** Replaces the derived channel. If it makes nothing of the namespace, that is added after it. */
+  /** Names a record's channel, in place of `post:7`. If the function ignores the namespace, the namespace is appended. */
   channel?(record: View, namespace?: string): string;
   /** The kind of each custom event. Unlisted events count as `updated`. */
   events?: Record<string, EventKind>;

@@ -11,14 +11,21 @@ export function withNamespace(channel: string, namespace?: string | null): strin
   return `${channel}:${namespace}`;
 }
 
-/** A record's channel. It never equals a topic that other records of its resource are published to. */
+/**
+ * A record's own channel, such as `post:7`. A post with the key `published` must not share the topic `post:published`
+ * with other records, so a key that would spell a topic is marked: `post:%=published`.
+ */
 export function recordChannel(definition: Definition, row: Row, namespace?: string | null): string {
   const key = keyOf(definition, row);
   if (definition.channel) {
     const custom = definition.channel(row, namespace ?? undefined);
     if (typeof custom === 'string' && custom.trim()) {
+      // This also refuses an empty namespace, so it runs whether or not its result is used.
       const appended = withNamespace(custom, namespace);
-      return namespace == null || custom === definition.channel(row) ? appended : custom;
+      if (namespace == null) return custom;
+      // If the app's function ignores the namespace, it is appended, or else it would be the record's own channel.
+      const ignoresNamespace = custom === definition.channel(row);
+      return ignoresNamespace ? appended : custom;
     }
     throw new TypeError(`${definition.resource}.channel gave an empty channel name. It must return text.`);
   }

@@ -34,10 +34,12 @@ export function resource<View extends object = Record<string, unknown>>(
   options: ResourceOptions<NoInfer<View>>,
 ): Resource<View> {
   const $definition = define(name, options as ResourceOptions<Row>);
-  return Object.assign(<Value>(value: Value): Records<Value> => ({ $definition, value }), {
+  const wrap = <Value>(value: Value): Records<Value> => ({ $definition, value });
+  return Object.assign(wrap, {
     $definition,
     topics(row: Row, event: string, options: { previous?: Row; tenant?: unknown } = {}) {
-      return [...new Set(route($definition, row, event, options).routes.map(({ topic }) => topic))];
+      const { routes } = route($definition, row, event, options);
+      return [...new Set(routes.map(({ topic }) => topic))];
     },
     topic: (values: string | readonly TopicValue[]) => topicOf($definition, values),
   });

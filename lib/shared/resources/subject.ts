@@ -1,3 +1,6 @@
+// A subject tells `broadcast`, `subscribe` and their like which channels are meant. `Post(value)` takes rows in whichever
+// form a query or an action returned them, so that the app need not unwrap them. This file does that unwrapping.
+
 import type { Definition } from './definition.ts';
 import { describe, escapeText } from './escape.ts';
 import type { Row } from './identity.ts';
@@ -33,7 +36,7 @@ export function tab(id: string): string {
   return `socket:${escapeText(id)}`;
 }
 
-/** Checks a subject that is not an array. */
+/** Returns a subject that is not an array, or throws if it is no subject at all. */
 export function single(subject: unknown): string | Records {
   if (typeof subject === 'string') {
     if (subject.trim()) return subject;
@@ -48,11 +51,16 @@ export function single(subject: unknown): string | Records {
 const isIterable = (value: object): value is Iterable<unknown> => Symbol.iterator in value;
 const isAsyncIterable = (value: object): value is AsyncIterable<unknown> => Symbol.asyncIterator in value;
 
-/** What a value holds, or undefined if it is itself a row. A row is known by its key, whatever else it has. */
+/**
+ * The items in an iterable, a `Result` or a `{ rows }`. Undefined if the value is itself a row.
+ * A row may have a column called `ok` or `rows`, so a value that has the resource's key counts as a row.
+ */
 function contentsOf({ key }: Definition, value: Row): Iterable<unknown> | undefined {
   if (isIterable(value)) return value;
   const hasKey = key.every((attribute) => attribute in value);
-  if (typeof value.ok === 'boolean' && (!hasKey || key[0] === 'value')) return value.ok ? [value.value] : [];
+  // A `Result` has a `value` too, so a key of that name does not show that this is a row.
+  const isResult = typeof value.ok === 'boolean' && (!hasKey || key[0] === 'value');
+  if (isResult) return value.ok ? [value.value] : [];
   return !hasKey && Array.isArray(value.rows) ? value.rows : undefined;
 }
 
@@ -61,7 +69,8 @@ export function rowsOf(definition: Definition, value: unknown): Row[] {
   if (value == null) return [];
   const { resource } = definition;
   if (typeof value !== 'object') throw new TypeError(`${resource}() takes rows, and got ${describe(value)}.`);
-  if (typeof (value as Row).then === 'function' || (isAsyncIterable(value) && !isIterable(value))) {
+  const isPromise = typeof (value as Row).then === 'function';
+  if (isPromise || (isAsyncIterable(value) && !isIterable(value))) {
     throw new TypeError(
       `${resource}() holds a promise or an async iterable that cannot be awaited here. Await it first.`,
     );
@@ -70,7 +79,7 @@ export function rowsOf(definition: Definition, value: unknown): Row[] {
   return contents ? [...contents].flatMap((item) => rowsOf(definition, item)) : [value as Row];
 }
 
-/** Waits for a promise or an async iterable, and gives the value with the rows in it. */
+/** Waits for a promise or an async iterable. Returns the awaited value, and the rows that it holds. */
 export async function settle({
   $definition,
   value: pending,
@@ -87,7 +96,7 @@ export async function settle({
 /** One member of a subject: a channel, or rows of one resource. */
 export type Part = string | { definition: Definition; rows: Row[] };
 
-/** Waits for all that a subject holds. Gives its parts in order, and the value that it wraps. */
+/** Waits for all that a subject holds. Returns its parts in order, and the awaited value that it wraps. */
 export async function partsOf(subject: Subject): Promise<{ value: unknown; parts: Part[] }> {
   if (Array.isArray(subject)) {
     const items = await Promise.all(subject.map(partsOf));

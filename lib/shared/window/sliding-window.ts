@@ -1,3 +1,9 @@
+// Keeps aggregates of a stream of items by age, such as a total for each of the last ten minutes.
+//
+// The buckets are spans of age and not of clock time, so items move from one bucket to the next as time advances. Each
+// bucket keeps a running aggregate, and `advance` touches only the items that cross a boundary. The price of exact ages
+// is memory: every item is kept until it leaves the last bucket.
+
 import { Bucket } from './bucket.ts';
 import { checkOptions, toMilliseconds, type WindowOptions } from './options.ts';
 import { type Entry, Timeline } from './timeline.ts';
@@ -27,11 +33,13 @@ export function slidingWindow<Item, Aggregate>(
   checkOptions(options);
   const { bucketMs, timestamp } = options;
   const buckets = Array.from({ length: options.buckets }, () => new Bucket(options));
+  /** The items whose time `advance` has yet to reach. */
   const future = new Timeline<Item>();
   let now = -Infinity;
 
   const indexAt = (time: number) => Math.floor((now - time) / bucketMs);
 
+  /** An entry that is too old for the last bucket finds no bucket, and is dropped. */
   function place(entry: Entry<Item>) {
     if (entry.time > now) future.push(entry);
     else buckets[indexAt(entry.time)]?.add(entry);

@@ -9,7 +9,9 @@ export interface Entry<Item> {
  */
 export class Timeline<Item> {
   #queue: Entry<Item>[] = [];
+  /** The index of the oldest entry in `#queue`. The entries before it have been taken out. */
   #head = 0;
+  /** A binary min-heap by time, of the entries that arrived out of order. */
   #stragglers: Entry<Item>[] = [];
 
   get size(): number {
@@ -28,7 +30,8 @@ export class Timeline<Item> {
     for (;;) {
       const queued = this.#queue[this.#head];
       const straggler = this.#stragglers[0];
-      const oldest = straggler && (!queued || straggler.time < queued.time) ? straggler : queued;
+      const isStragglerOlder = straggler && (!queued || straggler.time < queued.time);
+      const oldest = isStragglerOlder ? straggler : queued;
       if (!oldest || !due(oldest.time)) break;
       taken.push(oldest);
       if (oldest === queued) this.#head++;
@@ -48,6 +51,7 @@ export class Timeline<Item> {
   }
 }
 
+/** Adds the entry at the end, and moves it up past every parent that is newer. */
 function pushHeap<Item>(heap: Entry<Item>[], entry: Entry<Item>): void {
   let slot = heap.length;
   while (slot > 0) {
@@ -59,6 +63,7 @@ function pushHeap<Item>(heap: Entry<Item>[], entry: Entry<Item>): void {
   heap[slot] = entry;
 }
 
+/** Removes the oldest entry. The last entry takes its place, and moves down past every child that is older. */
 function popHeap<Item>(heap: Entry<Item>[]): void {
   const last = heap.pop();
   if (!last || heap.length === 0) return;
