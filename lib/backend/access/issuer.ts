@@ -1,13 +1,26 @@
+/**
+ * Issues tickets. A page has just decided what its viewer may see, and a ticket carries that decision to the relay.
+ * The relay therefore needs no access rules of its own, and none of the app's code.
+ *
+ * A ticket passes through the browser, so it has three layers:
+ *
+ *   Ticket            plain fields for the browser's own use, which the relay does not trust
+ *   └ claims          signed (ticket.ts): the holder can read them, and cannot change them
+ *     └ sealed parts  encrypted (sealed.ts): the session and the dependencies, which only servers can read
+ *
+ * No server stores a ticket, so any relay can accept one. The price is that a ticket holds all that the relay must
+ * know, so its size has to be bounded, and that ending one early takes an entry in the log (revoke.ts).
+ */
+import { serialise } from '../../shared/protocol/encode.ts';
 import type { Ticket } from '../../shared/resources/live.ts';
+import type { Dependency } from '../dependencies/dependencies.ts';
 import { type Viewer, viewerName } from '../log/names.ts';
 import type { Poller } from '../log/poller.ts';
 import type { PubSubLimits } from '../operator/limits.ts';
-import type { Dependency } from '../dependencies/dependencies.ts';
-import { serialise } from '../../shared/protocol/encode.ts';
-import { digest, type Guard, seal, sealTracked, type Tracked } from './sealed.ts';
+import { type Guard, keyedDigest, seal, sealTracked, type Secrets, type Tracked } from './sealed.ts';
 import { expiryOf, sessionName, type Session, type SessionOptions } from './sessions.ts';
 import { signingKey } from './signing-key.ts';
-import { signTicket } from './ticket.ts';
+import { signTicket, type TicketClaims } from './ticket.ts';
 
 export interface LiveOptions {
   /** Who the page is for, so that `revoke({ viewer })` can end the ticket. */
@@ -16,94 +29,136 @@ export interface LiveOptions {
   presence?: unknown;
 }
 
-/** What a ticket is for. */
-export interface TicketScope extends LiveOptions {
+/** What the caller puts in a ticket. The issuer adds the expiry, the session and the guards. */
+export interface TicketContents extends LiveOptions {
+  /** The ticket grants this channel's events after `position`. */
   channel: string;
   position: number;
+  /** Events to withhold because they are older than the loaded data, as offsets from `position`. */
   skip?: number[];
+  /** The changes that make the loaded data stale. */
   depends?: Dependency[];
+  /** The name of the live page, if this is the page's own ticket. */
   page?: string;
+  /** What that page read, if its queries were tracked. */
   tracked?: Tracked;
 }
 
-/** What a ticket takes from the request that it is issued in. */
-export interface PresentRequest {
-  /** The dependencies of the live pages that it is rendering. */
+/** What a ticket takes from the HTTP request in which it is issued. */
+export interface CurrentRequest {
+  /** The dependencies of the live pages that the request is rendering. */
   guards(): Guard[];
   session(): ReturnType<SessionOptions['current']>;
 }
 
 const MAX_PRESENCE_BYTES = 2048;
-/** Past this the dependencies are widened to whole tables, so that a ticket stays within what a relay reads. */
+/** Larger dependencies are widened to whole tables, because a relay refuses a ticket that is too long. */
 const MAX_DEPENDS_BYTES = 12_000;
 
-function presenceText(presence: unknown): string | undefined {
-  const text = presence == null ? undefined : serialise(presence, 'presence');
-  if (!text || Buffer.byteLength(text) <= MAX_PRESENCE_BYTES) return text;
-  throw new RangeError(
-    `\`presence\` is over the limit of ${MAX_PRESENCE_BYTES} bytes. Keep it to an id, a name and the like.`,
-  );
-}
+/** How many base64url characters of a digest are kept. */
+const PAGE_DIGEST_LENGTH = 22;
+const HOLDER_DIGEST_LENGTH = 11;
 
-/** Makes one instance's tickets. */
+/** Issues the tickets of one instance. */
 export class Issuer {
   constructor(
     private readonly instance: string,
     private readonly poller: Poller,
     private readonly limits: PubSubLimits,
-    private readonly request: PresentRequest,
+    private readonly request: CurrentRequest,
   ) {}
 
-  /** Read before the data that a ticket goes with, so that whatever the data lacks comes after it. */
+  /**
+   * The log's latest position. Read it before loading a ticket's data. In the other order, a change that commits
+   * between the two reads would be neither in the data nor after the position, and the page would never show it.
+   */
   async head(): Promise<number> {
     return (await this.poller.sequence()).head;
   }
 
-  /** A channel that is the same for every render of a page, and tells nothing of it. */
+  /**
+   * The channel of a live page, which is the same for every render with these dependencies. The browser can read a
+   * ticket's channel, so it is a digest that reveals neither the page's name nor its tables.
+   */
   pageChannel(page: string, depends: Dependency[]): string {
-    const hash = digest('page', JSON.stringify([page, depends]), signingKey(this.poller)!);
-    return `page:${hash.toString('base64url').slice(0, 22)}`;
+    const digest = keyedDigest('page', JSON.stringify([page, depends]), this.#signingKey());
+    return `page:${digest.toString('base64url').slice(0, PAGE_DIGEST_LENGTH)}`;
   }
 
-  /** The present request's session, or null. */
+  /** The current request's session, or null if it has none. */
   async session(): Promise<Session | null> {
     return (await this.request.session()) ?? null;
   }
 
-  async issue(
-    { channel, position, skip, page, tracked, ...scope }: TicketScope,
-    known?: Session | null,
-  ): Promise<Ticket> {
-    const current = known === undefined ? await this.session() : known;
-    const session = current ? { name: sessionName(current.id), seenAt: Date.now() } : undefined;
-    const secret = signingKey(this.poller)!;
-    let depends: Guard[] = [...(scope.depends ?? []), ...(page === undefined ? this.request.guards() : [])];
-    if (Buffer.byteLength(JSON.stringify(depends)) > MAX_DEPENDS_BYTES)
-      depends = depends.map(({ channel, guardsFrom, page }) => ({ channel, guardsFrom, page }));
-    const explain = process.env.NODE_ENV === 'development' || undefined;
-    const claims = {
+  /** A caller that has already awaited `session()` passes the result as `knownSession`, null included. */
+  async issue(contents: TicketContents, knownSession?: Session | null): Promise<Ticket> {
+    const { channel, position, skip, page, tracked, viewer, presence } = contents;
+    const session = knownSession === undefined ? await this.session() : knownSession;
+    const secret = this.#signingKey();
+    const depends = this.#dependenciesOf(contents);
+    const secrets = secretsOf(depends, session, page);
+    const claims: TicketClaims = {
       instance: this.instance,
       channel,
       position,
-      expires: Math.min(Date.now() + this.limits.ticketLifeMs, current ? expiryOf(current) : Infinity),
-      viewer: scope.viewer == null ? undefined : viewerName(scope.viewer),
-      presence: presenceText(scope.presence),
+      expires: Math.min(Date.now() + this.limits.ticketLifeMs, session ? expiryOf(session) : Infinity),
+      viewer: viewer == null ? undefined : viewerName(viewer),
+      presence: presenceText(presence),
       skip,
-      sealed:
-        depends.length > 0 || session
-          ? seal({ depends: depends.length > 0 ? depends : undefined, session, page, explain }, secret)
-          : undefined,
+      sealed: secrets && seal(secrets, secret),
       tracked: tracked && sealTracked(tracked, secret),
     };
-    const holder = session?.name ?? claims.viewer;
-    const who = holder && digest('who', holder, secret).toString('base64url').slice(0, 11);
-    const pages = depends.flatMap(({ page }) => page ?? []);
-    return {
-      ticket: signTicket(claims, secret),
-      channel,
-      position,
-      ...(who && { who }),
-      ...(pages.length > 0 && { pages }),
-    };
+    const ticket: Ticket = { ticket: signTicket(claims, secret), channel, position };
+
+    // Tabs share a connection only if they are for the same person. `who` lets the browser compare that without
+    // learning the session's id, which may be a secret.
+    const holder = secrets?.session?.name ?? claims.viewer;
+    if (holder) {
+      ticket.who = keyedDigest('who', holder, secret).toString('base64url').slice(0, HOLDER_DIGEST_LENGTH);
+    }
+
+    // The browser shows the relay the tickets of these renders, so that the relay can narrow their guards.
+    const guardingRenders = depends.flatMap((guard) => guard.page ?? []);
+    if (guardingRenders.length > 0) ticket.pages = guardingRenders;
+    return ticket;
   }
+
+  /** The ticket's own dependencies, and the guards of the live pages in which it is issued. */
+  #dependenciesOf({ depends = [], page }: TicketContents): Guard[] {
+    // A guard holds back events, and a live page's own channel carries none.
+    const guards = page === undefined ? this.request.guards() : [];
+    const all: Guard[] = [...depends, ...guards];
+    const isTooLarge = Buffer.byteLength(JSON.stringify(all)) > MAX_DEPENDS_BYTES;
+    return isTooLarge ? all.map(widenToTable) : all;
+  }
+
+  /** Every caller has read `head()` first, which is how the poller learns the database's key. */
+  #signingKey(): string {
+    return signingKey(this.poller)!;
+  }
+}
+
+/** Makes a dependency cover all of its table. That can cost needless renders, and never misses a change. */
+const widenToTable = ({ channel, guardsFrom, page }: Guard): Guard => ({ channel, guardsFrom, page });
+
+/** What goes in the claim `sealed`. Undefined if the ticket has nothing to hide. */
+function secretsOf(depends: Guard[], session: Session | null, page: string | undefined): Secrets | undefined {
+  if (depends.length === 0 && !session) return undefined;
+  return {
+    depends: depends.length > 0 ? depends : undefined,
+    session: session ? { name: sessionName(session.id), seenAt: Date.now() } : undefined,
+    page,
+    explain: process.env.NODE_ENV === 'development' ? true : undefined,
+  };
+}
+
+function presenceText(presence: unknown): string | undefined {
+  if (presence == null) return undefined;
+  const text = serialise(presence, 'presence');
+  if (Buffer.byteLength(text) > MAX_PRESENCE_BYTES) {
+    throw new RangeError(
+      `\`presence\` is over the limit of ${MAX_PRESENCE_BYTES} bytes. Keep it to an id, a name and the like.`,
+    );
+  }
+  return text;
 }

@@ -1,23 +1,32 @@
+/**
+ * `pubsub.live`, `liveList` and `liveChannel`, which give a page its data together with a ticket to follow that data.
+ *
+ * The order of the steps matters, and is why the first two take a function that loads the rows:
+ *
+ * 1. Read the log's position.
+ * 2. Load the rows. Any change that they lack comes after the position, so the relay will replay it.
+ * 3. Issue a ticket from that position, less the events that the rows have overtaken (overtaken.ts).
+ */
+import { plainRecord } from '../../shared/protocol/plain.ts';
 import type { Definition } from '../../shared/resources/definition.ts';
-import type { TopicValue } from '../../shared/resources/escape.ts';
 import { keyOf, pick, type Row, versionOf } from '../../shared/resources/identity.ts';
 import type { Live, LiveChannel, LiveList, Ticket } from '../../shared/resources/live.ts';
 import { recordChannel } from '../../shared/resources/record-channel.ts';
 import { settle, type Subject } from '../../shared/resources/subject.ts';
 import { valuesOnTopic } from '../../shared/resources/template.ts';
+import type { Dependency } from '../dependencies/dependencies.ts';
+import { safetyNetOf } from '../dependencies/safety-net.ts';
 import type { Log } from '../log/entry.ts';
 import { checkedChannels, checkName } from '../log/names.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
 import { resourceChannel } from '../triggers/change.ts';
-import { plainRecord } from '../../shared/protocol/plain.ts';
-import { netOf } from '../dependencies/dependencies.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
-import type { TicketScope, Issuer, LiveOptions } from './issuer.ts';
-import { listTopic } from './list-topic.ts';
+import type { Issuer, LiveOptions, TicketContents } from './issuer.ts';
+import { listTopic, type TopicValues } from './list-topic.ts';
 import { overtakenEvents } from './overtaken.ts';
 
-/** What it takes to load data with a ticket. */
-export interface Loading {
+/** The parts of an instance that are needed to load data with a ticket. */
+export interface LiveContext {
   log: Log;
   issuer: Issuer;
   tables: TableWatcher;
@@ -25,18 +34,101 @@ export interface Loading {
   diagnostics: Diagnostics;
 }
 
+export async function live(
+  context: LiveContext,
+  definition: Definition,
+  load: () => unknown,
+  { viewer, presence }: LiveOptions,
+): Promise<Live<Row> | null> {
+  const { tableMap, position, rows, views } = await loadAfterPosition(context, definition, load);
+  const [row] = rows;
+  if (!row) return null;
+  if (rows.length > 1) {
+    throw new TypeError(
+      `live() loaded ${rows.length} ${definition.resource} rows. Use liveList() for a list.`,
+    );
+  }
+  const channel = recordChannel(definition, row);
+  const depends = tableMap ? [safetyNetOf(tableMap, definition, pick(row, definition.key), 'record')] : [];
+  const $live = await issueFor(context, definition, rows, { viewer, presence, channel, position, depends });
+  return { ...views[0], $live };
+}
+
+export async function liveList(
+  context: LiveContext,
+  definition: Definition,
+  topic: TopicValues,
+  load: () => unknown,
+  { viewer, presence }: LiveOptions,
+): Promise<LiveList<Row>> {
+  const { tableMap, position, rows, views } = await loadAfterPosition(context, definition, load);
+  const { channel, values, sharedTopic } = listTopic(definition, topic, rows, context.diagnostics);
+  const topicAttributes = valuesOnTopic(definition, values);
+  const depends: Dependency[] = tableMap ? [safetyNetOf(tableMap, definition, topicAttributes, 'list')] : [];
+
+  // A broadcast that may have left lists wrong logs a change on the resource's channel (publish/record-batch.ts).
+  // A change that names a shared topic concerns the lists on its copies. A change that names none concerns every list.
+  depends.push({
+    channel: resourceChannel(definition.resource),
+    where: { topic: sharedTopic ? [sharedTopic] : [] },
+  });
+  const $live = await issueFor(context, definition, rows, { viewer, presence, channel, position, depends });
+  return { items: views, $live };
+}
+
+export async function liveChannel(
+  { issuer }: LiveContext,
+  subject: Subject,
+  { viewer, presence, namespace }: LiveOptions & { namespace?: string | null },
+): Promise<LiveChannel> {
+  const channels = await checkedChannels(subject, namespace);
+  if (channels.length !== 1)
+    throw new TypeError(`A ticket is for one channel, and this subject has ${channels.length}.`);
+  const position = await issuer.head();
+  return { $live: await issuer.issue({ viewer, presence, channel: channels[0]!, position }) };
+}
+
+/**
+ * Steps 1 and 2. `rows` are the whole rows, and `views` hold only their `fields`, which may leave the server.
+ * `tableMap` is undefined unless the resource names its table.
+ */
+async function loadAfterPosition(
+  { issuer, tables, caches }: LiveContext,
+  definition: Definition,
+  load: () => unknown,
+) {
+  const tableMap = definition.table ? await tables.ready() : undefined;
+  const position = await issuer.head();
+  // `load` may read through Next.js's caches, which must not serve it data from before the position.
+  await caches.catchUp(position);
+
+  if (typeof load !== 'function') {
+    throw new TypeError(
+      `Pass a function that loads the ${definition.resource}, so that the log position is read first.`,
+    );
+  }
+  const loaded = await settle({ $definition: definition, value: load() });
+  const records = loaded.rows.map((row) => plainRecord(definition, row));
+  return { tableMap, position, rows: records.map(({ row }) => row), views: records.map(({ view }) => view) };
+}
+
+/** Step 3. The ticket also tells the browser how to identify and order the resource's records. */
 async function issueFor(
-  loading: Loading,
+  context: LiveContext,
   definition: Definition,
   rows: Row[],
-  scope: TicketScope,
+  contents: TicketContents,
 ): Promise<Ticket> {
   const { resource, key, version, table } = definition;
-  checkName(scope.channel, `The channel of a ${resource}`);
-  // A row that the browser could not place fails here, where the error reaches the developer.
-  for (const row of rows) [keyOf, versionOf].forEach((check) => check(definition, row));
-  const { skip, doubtful } = await overtakenEvents(loading, definition, rows, scope.channel, scope.position);
-  const ticket = await loading.issuer.issue({ ...scope, skip });
+  const { channel, position } = contents;
+  checkName(channel, `The channel of a ${resource}`);
+  // These throw on a bad key or version. The browser would fail on such a row too, but here the developer sees why.
+  for (const row of rows) {
+    keyOf(definition, row);
+    versionOf(definition, row);
+  }
+  const { skip, doubtful } = await overtakenEvents(context, definition, rows, channel, position);
+  const ticket = await context.issuer.issue({ ...contents, skip });
   return {
     ...ticket,
     resource,
@@ -45,79 +137,4 @@ async function issueFor(
     ...(table && { watched: true }),
     ...(doubtful && { doubtful }),
   };
-}
-
-/** Reads the position. Gives it with the function that makes the resource's safety net, if it names a table. */
-async function prepare({ issuer, tables, caches }: Loading, definition: Definition) {
-  const map = definition.table ? await tables.ready() : undefined;
-  const net = (values: Row, one: boolean) => (map ? [netOf(map, definition, values, one)] : []);
-  const position = await issuer.head();
-  await caches.catchUp(position);
-  return { position, net };
-}
-
-async function loadRows(
-  $definition: Definition,
-  load: () => unknown,
-): Promise<{ rows: Row[]; views: Row[] }> {
-  if (typeof load !== 'function')
-    throw new TypeError(
-      `Pass a function that loads the ${$definition.resource}, so that the log position is read first.`,
-    );
-  const records = (await settle({ $definition, value: load() })).rows.map((row) =>
-    plainRecord($definition, row),
-  );
-  return { rows: records.map(({ row }) => row), views: records.map(({ view }) => view) };
-}
-
-export async function live(
-  loading: Loading,
-  definition: Definition,
-  load: () => unknown,
-  { viewer, presence }: LiveOptions,
-): Promise<Live<Row> | null> {
-  const { position, net } = await prepare(loading, definition);
-  const { rows, views } = await loadRows(definition, load);
-  const [row] = rows;
-  if (!row) return null;
-  if (rows.length > 1)
-    throw new TypeError(
-      `live() loaded ${rows.length} ${definition.resource} rows. Use liveList() for a list.`,
-    );
-  const channel = recordChannel(definition, row);
-  const depends = net(pick(row, definition.key), true);
-  const $live = await issueFor(loading, definition, rows, { viewer, presence, channel, position, depends });
-  return { ...views[0], $live };
-}
-
-export async function liveList(
-  loading: Loading,
-  definition: Definition,
-  given: string | readonly TopicValue[],
-  load: () => unknown,
-  { viewer, presence }: LiveOptions,
-): Promise<LiveList<Row>> {
-  const { position, net } = await prepare(loading, definition);
-  const { rows, views } = await loadRows(definition, load);
-  const { channel, values, topic } = listTopic(definition, given, rows, loading.diagnostics);
-  const depends = [
-    ...net(valuesOnTopic(definition, values), false),
-    { channel: resourceChannel(definition.resource), where: { topic: topic ? [topic] : [] } },
-  ];
-  return {
-    items: views,
-    $live: await issueFor(loading, definition, rows, { viewer, presence, channel, position, depends }),
-  };
-}
-
-export async function liveChannel(
-  loading: Loading,
-  subject: Subject,
-  { viewer, presence, namespace }: LiveOptions & { namespace?: string | null },
-): Promise<LiveChannel> {
-  const channels = await checkedChannels(subject, namespace);
-  if (channels.length !== 1)
-    throw new TypeError(`A ticket is for one channel, and this subject has ${channels.length}.`);
-  const position = await loading.issuer.head();
-  return { $live: await loading.issuer.issue({ viewer, presence, channel: channels[0]!, position }) };
 }

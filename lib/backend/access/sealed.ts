@@ -1,66 +1,117 @@
+/**
+ * The sealed, that is encrypted, parts of a ticket. A signature stops the holder from changing a ticket, but not from
+ * reading it. Dependencies name the app's tables and key values, and a session's id may be a secret, so those are
+ * encrypted as well.
+ *
+ * A ticket has up to two sealed parts: `Secrets` in the claim `sealed`, and `Tracked` in the claim `tracked`. Each is
+ * base64url of a nonce, the AES-256-GCM ciphertext and its authentication tag.
+ *
+ * Tickets outlive a deployment, and the relay may run another version than the app. The names of the fields below are
+ * therefore a stored format (docs/protocol.md), and must not change.
+ */
 import { createCipheriv, createDecipheriv, createHmac, randomBytes } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Dependency } from '../dependencies/dependencies.ts';
 
-/** A guard that has a `page` is on every table, until that render's own ticket says what it read. */
-export type Guard = Dependency & { page?: string };
-
-/** What a tracked page read. It is sealed apart, so that a relay which does not know of it goes by `Secrets`, and all tables. */
-export interface Tracked {
-  depends: Dependency[];
-  /** Names the render to the tickets that it guards. Only a ticket for all that it read has this. */
-  id?: string;
-  /** When it also renders again with no change to what it depends on. */
-  sweep?: 'always' | 'after a write';
-  /** The channels of the tables that the render itself wrote to. */
-  writes: string[];
-  madeAt: number;
-}
-
-/** The part of a ticket that only servers can read. */
-export interface Secrets {
-  depends?: Guard[];
-  /** The viewer's session, and when it was last known to be active. */
-  session?: { name: string; seenAt: number };
-  /** A live page's name, for warnings. */
+/**
+ * A dependency as a ticket holds it. One with `guardsFrom` is a guard: a live page's dependency, copied into a ticket
+ * that the page issued. A change to it may have taken away the viewer's access, so the relay holds back that ticket's
+ * events until the page has rendered again.
+ */
+export type Guard = Dependency & {
+  /**
+   * The `Tracked.id` of the guarding render, if its queries are tracked. What such a render reads is not known until
+   * it ends, so its guard is on every table. The relay narrows the guard once it is shown the render's own ticket.
+   */
   page?: string;
-  /** It is from a development server, so the inspector may be told what changed. */
+};
+
+/** The contents of the claim `sealed`. */
+export interface Secrets {
+  /** The ticket's own dependencies, and its guards. */
+  depends?: Guard[];
+  /** The viewer's session, and when it was last known to be active, in milliseconds since 1970. */
+  session?: { name: string; seenAt: number };
+  /** The live page's name, for warnings. */
+  page?: string;
+  /** A development server issued the ticket, so the relay may tell the browser's inspector what changed. */
   explain?: true;
 }
 
+/**
+ * The contents of the claim `tracked`: what a tracked page read. An older relay ignores this claim. It goes by
+ * `Secrets.depends`, which for such a page is every table, so it renders the page too often and never too seldom.
+ */
+export interface Tracked {
+  /** Replaces `Secrets.depends`. */
+  depends: Dependency[];
+  /**
+   * The render's id, by which guards refer to it. A ticket that is issued in mid-render has none, because a guard
+   * that was narrowed to an unfinished list of reads could miss the page's access check.
+   */
+  id?: string;
+  /**
+   * A page may also show data that no tracked query read, so the relay renders it again once it is `sweepMs` old:
+   * 'always', or only 'after a write' has been logged. If this is absent, the page is not swept.
+   */
+  sweep?: 'always' | 'after a write';
+  /** The channels of the tables that the render itself wrote to. The relay slows the renders that these cause. */
+  writes: string[];
+  /** When the ticket was issued, in milliseconds since 1970. */
+  madeAt: number;
+}
+
 const CIPHER = 'aes-256-gcm';
-const [NONCE_BYTES, TAG_BYTES] = [12, 16];
-/** Texts are padded to a multiple of this, so that their length says little. */
-const BLOCK = 64;
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+/** The plaintext is padded to a multiple of this, so that a ticket's length reveals little about its contents. */
+const PADDING_BLOCK_BYTES = 64;
 
-/** A digest under the signing key. No ticket's payload has a space, so none of these is a ticket's signature. */
-export const digest = (purpose: string, text: string, secret: string) =>
-  createHmac('sha256', secret).update(`${purpose} ${text}`).digest();
+/**
+ * An HMAC under the signing key, kept apart from the key's other uses by `purpose`. The signed text always has a
+ * space and a ticket's payload never does, so no digest that a browser sees can serve as a ticket's signature.
+ */
+export function keyedDigest(purpose: string, text: string, secret: string): Buffer {
+  return createHmac('sha256', secret).update(`${purpose} ${text}`).digest();
+}
 
-function encrypt(bytes: Buffer, secret: string): string {
+const encryptionKey = (secret: string) => keyedDigest('seal', '', secret);
+
+function encrypt(plaintext: Buffer, secret: string): string {
   const nonce = randomBytes(NONCE_BYTES);
-  const cipher = createCipheriv(CIPHER, digest('seal', '', secret), nonce);
-  const padding = Buffer.alloc(-bytes.length & (BLOCK - 1), ' ');
-  const parts = [nonce, cipher.update(bytes), cipher.update(padding), cipher.final(), cipher.getAuthTag()];
-  return Buffer.concat(parts).toString('base64url');
+  const cipher = createCipheriv(CIPHER, encryptionKey(secret), nonce);
+  // Nothing has to strip the padding: `JSON.parse` ignores trailing spaces, and inflation stops at its stream's end.
+  const paddedLength = Math.ceil(plaintext.length / PADDING_BLOCK_BYTES) * PADDING_BLOCK_BYTES;
+  const padding = Buffer.alloc(paddedLength - plaintext.length, ' ');
+  const ciphertext = [cipher.update(plaintext), cipher.update(padding), cipher.final()];
+  return Buffer.concat([nonce, ...ciphertext, cipher.getAuthTag()]).toString('base64url');
 }
 
 function decrypt(sealed: string, secret: string): Buffer {
   const bytes = Buffer.from(sealed, 'base64url');
-  const decipher = createDecipheriv(CIPHER, digest('seal', '', secret), bytes.subarray(0, NONCE_BYTES));
-  decipher.setAuthTag(bytes.subarray(-TAG_BYTES));
-  return Buffer.concat([decipher.update(bytes.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
+  const nonce = bytes.subarray(0, NONCE_BYTES);
+  const ciphertext = bytes.subarray(NONCE_BYTES, -TAG_BYTES);
+  const tag = bytes.subarray(-TAG_BYTES);
+  const decipher = createDecipheriv(CIPHER, encryptionKey(secret), nonce);
+  decipher.setAuthTag(tag);
+  return Buffer.concat([decipher.update(ciphertext), decipher.final()]);
 }
 
-export const seal = (secrets: Secrets, secret: string) =>
-  encrypt(Buffer.from(JSON.stringify(secrets)), secret);
+export function seal(secrets: Secrets, secret: string): string {
+  return encrypt(Buffer.from(JSON.stringify(secrets)), secret);
+}
 
-/** For the claim of a ticket whose signature has been checked. */
-export const unseal = (sealed: string, secret: string) =>
-  JSON.parse(decrypt(sealed, secret).toString()) as Secrets;
+/** Check the ticket's signature first: this throws on any text that was not sealed with `secret`. */
+export function unseal(sealed: string, secret: string): Secrets {
+  return JSON.parse(decrypt(sealed, secret).toString()) as Secrets;
+}
 
-export const sealTracked = (tracked: Tracked, secret: string) =>
-  encrypt(deflateRawSync(JSON.stringify(tracked)), secret);
+/** A page may have read many tables, so this part is compressed before it is encrypted. */
+export function sealTracked(tracked: Tracked, secret: string): string {
+  return encrypt(deflateRawSync(JSON.stringify(tracked)), secret);
+}
 
-export const unsealTracked = (sealed: string, secret: string) =>
-  JSON.parse(inflateRawSync(decrypt(sealed, secret)).toString()) as Tracked;
+/** Check the ticket's signature first, as for `unseal`. */
+export function unsealTracked(sealed: string, secret: string): Tracked {
+  return JSON.parse(inflateRawSync(decrypt(sealed, secret)).toString()) as Tracked;
+}

@@ -1,3 +1,8 @@
+/**
+ * A ticket lasts for hours, so a page could go on receiving long after its viewer has signed out. To prevent that, a
+ * ticket is tied to the app's session. It ends when the session expires, is revoked, or is found inactive by a relay
+ * (relay/session-checks.ts).
+ */
 import { createHash } from 'node:crypto';
 import { textOf } from '../../shared/resources/escape.ts';
 
@@ -5,33 +10,37 @@ export type SessionId = string | number | bigint;
 
 export interface Session {
   id: SessionId;
-  /** No ticket outlasts this. */
+  /** The session's tickets expire at this time at the latest. */
   expiresAt?: Date | number | null;
 }
 
 /** How Tidings learns of the app's sessions, so that a page stops receiving when its session ends. */
 export interface SessionOptions {
-  /** The session of the present request, if it has one. Every ticket is tied to it. */
+  /** The session of the current request, if it has one. Every ticket that the request issues is tied to it. */
   current(): Session | null | undefined | Promise<Session | null | undefined>;
   /**
-   * Those of these sessions that have not ended. A relay asks every `sessionCheckMs`. One that does not run your
-   * code, or is not given this, has the pages render again that often.
+   * Returns the ids of those sessions that have not ended. A relay calls it every `sessionCheckMs`. If you leave it
+   * out, or the relay does not run your code, the pages render again at that interval instead.
    */
   active?(ids: string[]): Iterable<SessionId> | Promise<Iterable<SessionId>>;
 }
 
 export function checkSessionOptions(options: SessionOptions): SessionOptions {
-  if (typeof options?.current === 'function' && ['function', 'undefined'].includes(typeof options.active))
-    return options;
-  throw new TypeError('`session` takes the function current(), and optionally active(ids).');
+  const isValid =
+    typeof options?.current === 'function' &&
+    (options.active === undefined || typeof options.active === 'function');
+  if (!isValid) throw new TypeError('`session` takes the function current(), and optionally active(ids).');
+  return options;
 }
 
+/** A session's id as text, so that 7 and '7' are the same session. */
 export const sessionName = (id: SessionId) => textOf(id, "The session's id");
 
-/** An id may be a secret, so the log holds only its digest. */
+/** How a revocation names a session in the log. An id may be a secret, so the log holds only its digest. */
 export const sessionTarget = (name: string) =>
   `session:${createHash('sha256').update(name).digest('base64url')}`;
 
+/** When the session ends, in milliseconds since 1970. Infinity if it has no set end. */
 export function expiryOf({ expiresAt }: Session): number {
   const time = expiresAt == null ? Infinity : new Date(expiresAt).getTime();
   if (Number.isNaN(time))

@@ -1,20 +1,29 @@
+/**
+ * Signs a ticket's claims, and verifies them. A ticket's text is `payload.signature`: the claims as JSON in base64url,
+ * and an HMAC-SHA-256 of that payload under the signing key, which the app and the relay share.
+ */
 import { createHmac, timingSafeEqual } from 'node:crypto';
 
-/** What a ticket says. Its holder can read this, and cannot change it. */
+/**
+ * What a ticket says. Its holder can read this, and cannot change it. The names of the fields are a stored format
+ * (docs/protocol.md).
+ */
 export interface TicketClaims {
+  /** The ticket grants the events of this instance's `channel` that come after `position`. */
   instance: string;
   channel: string;
   position: number;
   /** Milliseconds since 1970. */
   expires: number;
+  /** The name by which `revoke({ viewer })` finds the ticket. */
   viewer?: string;
   /** The identity to show to the channel's other followers, as devalue text. */
   presence?: string;
-  /** Events that are older than what the page rendered, as offsets from `position`. */
+  /** Events to withhold because they are older than what the page rendered, as offsets from `position`. */
   skip?: number[];
-  /** What its holder must not read, encrypted. */
+  /** What the holder must not read: `Secrets` of sealed.ts, encrypted. */
   sealed?: string;
-  /** What a tracked page read, compressed and encrypted. */
+  /** What a tracked page read: `Tracked` of sealed.ts, compressed and encrypted. */
   tracked?: string;
 }
 
@@ -28,7 +37,10 @@ export function signTicket(claims: TicketClaims, secret: string): string {
   return `${payload}.${signatureOf(payload, secret)}`;
 }
 
-/** The claims of a ticket that this secret signed; undefined for any other text. Nothing is parsed before that is known. */
+/**
+ * The claims of a ticket that was signed with `secret`, or undefined for any other text. Anyone can send a relay any
+ * text, so nothing is parsed until the signature has been verified. The caller checks the expiry and the instance.
+ */
 export function readTicket(ticket: string, secret: string): TicketClaims | undefined {
   const dot = ticket.indexOf('.');
   if (dot < 0 || ticket.length > MAX_TICKET_LENGTH) return undefined;

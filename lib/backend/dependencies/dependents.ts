@@ -1,5 +1,19 @@
+/**
+ * Answers the relay's question about each change: whose data has it made stale?
+ *
+ * A relay may hold tens of thousands of subscriptions, so testing every one against every change would be too slow.
+ * `Dependents` keeps an index for each table (link-tree.ts), and the work grows with the number of dependents that a
+ * change concerns. A batch of log entries is handled in two steps:
+ *
+ * 1. `lookUp` asks the database for the parents of the changed rows (parents.ts). A task's change names its project,
+ *    for example, and a page that shows team 7's tasks needs to know that project's team.
+ * 2. `hits` runs for each transaction, and makes no query. It takes candidates from the index, tests each against the
+ *    changed rows, and leaves out the changes that a broadcast has already delivered (claimed-changes.ts).
+ *
+ * Whatever is not known counts as a match, so doubt costs a render and never leaves a page stale.
+ */
+import { getOrAdd, groupBy } from '../../shared/support/maps.ts';
 import type { Entry } from '../log/entry.ts';
-import { getOrAdd } from '../../shared/support/maps.ts';
 import { type Change, EVERY_TABLE, isTableChannel } from '../triggers/change.ts';
 import { ClaimedChanges } from './claimed-changes.ts';
 import type { Dependency } from './dependencies.ts';
@@ -8,125 +22,148 @@ import { type KeyRow, Parents, type ParentSource, rowsOf, valuesIn } from './par
 
 export type { Parents };
 
-/** Something that follows a channel, and whose data depends on tables. */
+/** Something that follows a channel, and whose data depends on tables. In a relay, this is a subscription. */
 export interface Dependent {
   channel: string;
   depends?: readonly Dependency[];
 }
 
-/** A change that concerns a dependent. */
-export interface Hit<Holder> {
+/** One dependency of one dependent. The index holds these. */
+interface HeldDependency<Holder> {
   holder: Holder;
   dependency: Dependency;
+}
+
+/** A change that matches a dependency, and so makes its holder stale. */
+export interface Hit<Holder> extends HeldDependency<Holder> {
   entry: Entry;
+  /** The entry's body, parsed. */
   change: Change;
 }
 
-type Item<Holder> = Pick<Hit<Holder>, 'holder' | 'dependency'>;
-
-function isWithin({ where = {}, via = [] }: Dependency, row: KeyRow, parents?: Parents): boolean {
-  return (
-    Object.entries(where).every(([column, texts]) => !row.has(column) || texts.includes(row.get(column)!)) &&
-    via.every(
-      (link) =>
-        parents
-          ?.of(stepOf(link), row.get(link.column))
-          ?.some((each) => isWithin(link.parent, each, parents)) ?? true,
-    )
-  );
-}
-
-/** The items that these rows may concern. With no rows, any may have changed. */
-function* candidates<Item>(
-  tree: LinkTree<Item>,
-  rows?: readonly KeyRow[],
-  parents?: Parents,
-): Iterable<Item> {
-  if (!rows) return yield* tree.everything();
-  yield* tree.wide;
-  for (const [column, byText] of tree.byColumn) {
-    const values = valuesIn(rows, column);
-    for (const text of values.has(undefined) ? byText.keys() : values) yield* byText.get(text!) ?? [];
-  }
-  for (const branch of tree.branches.values()) {
-    const found = [...valuesIn(rows, branch.step.column)].map((value) => parents?.of(branch.step, value));
-    yield* candidates(
-      branch.tree,
-      found.every((each) => each !== undefined) ? found.flat() : undefined,
-      parents,
-    );
-  }
-}
-
-/** Finds whom a change concerns, in a time that grows with their number and not with everyone's. */
 export class Dependents<Holder extends Dependent> {
-  #trees = new Map<string, LinkTree<Item<Holder>>>();
-  #removals = new Map<Holder, (() => void)[]>();
+  /** The index of each channel that has dependents. */
+  #trees = new Map<string, LinkTree<HeldDependency<Holder>>>();
+  /** For each holder, the functions that take its dependencies out of the indexes. */
+  #removers = new Map<Holder, (() => void)[]>();
 
+  /** The channels on which anyone depends. */
   get channels(): string[] {
     return [...this.#trees.keys()];
   }
 
+  /** Adding a holder again replaces its earlier dependencies. */
   add(holder: Holder): void {
     if (!holder.depends) return;
     this.delete(holder);
-    const removals = holder.depends.map((dependency) => {
-      const tree = getOrAdd(this.#trees, dependency.channel, () => new LinkTree<Item<Holder>>());
-      const remove = tree.add({ holder, dependency }, dependency);
+    const removers = holder.depends.map((dependency) => {
+      const tree = getOrAdd(this.#trees, dependency.channel, () => new LinkTree<HeldDependency<Holder>>());
+      const removeFromTree = tree.add({ holder, dependency }, dependency);
       return () => {
-        remove();
+        removeFromTree();
         if (tree.size === 0) this.#trees.delete(dependency.channel);
       };
     });
-    this.#removals.set(holder, removals);
+    this.#removers.set(holder, removers);
   }
 
   delete(holder: Holder): void {
-    for (const remove of this.#removals.get(holder) ?? []) remove();
-    this.#removals.delete(holder);
+    for (const remove of this.#removers.get(holder) ?? []) remove();
+    this.#removers.delete(holder);
   }
 
   /** Finds the parents that `hits` needs for these entries. It makes no query unless a link starts at a changed table. */
   async lookUp(entries: readonly Entry[], source: ParentSource): Promise<Parents> {
     const parents = new Parents();
-    const linked = entries.filter(
-      ({ audience, channel }) => audience === 'table' && this.#trees.get(channel)?.branches.size,
-    );
+    const hasLinks = (channel: string) => (this.#trees.get(channel)?.branches.size ?? 0) > 0;
+    const linked = entries.filter(({ audience, channel }) => audience === 'table' && hasLinks(channel));
     if (linked.length === 0) return parents;
-    const changed = [...new Set(linked.map(({ channel }) => channel))].map((channel) => ({
+
+    const changedTables = [...groupBy(linked, (entry) => entry.channel)].map(([channel, changes]) => ({
       tree: this.#trees.get(channel)!,
-      rows: linked.flatMap(
-        (entry) => (entry.channel === channel && rowsOf(JSON.parse(entry.body) as Change)) || [],
-      ),
+      rows: changes.flatMap(({ body }) => rowsOf(JSON.parse(body) as Change) ?? []),
     }));
-    // The parent may have changed earlier in the child's transaction, but then that change is a hit no later.
-    const first = linked.reduce((least, { position }) => Math.min(least, position), Infinity);
-    await parents.lookUp(changed, first - 1, source);
+    // The parents' history is needed only from the first change to a child. A parent may have changed before that,
+    // even in the child's own transaction. But holders depend on the parents too, so that change is a hit by itself,
+    // and comes no later than the child's.
+    const firstPosition = linked.reduce((least, { position }) => Math.min(least, position), Infinity);
+    await parents.lookUp(changedTables, firstPosition - 1, source);
     return parents;
   }
 
-  /** The hits of one transaction's entries, in order. Without `parents`, every link matches. */
+  /** The hits of one transaction's entries, in the log's order. Without `parents`, every link matches. */
   *hits(transaction: readonly Entry[], parents?: Parents): Iterable<Hit<Holder>> {
     const claims = new ClaimedChanges(transaction);
     for (const entry of transaction) {
       if (entry.audience !== 'table') continue;
-      const names = isTableChannel(entry.channel) ? [entry.channel, EVERY_TABLE] : [entry.channel];
-      const trees = names.flatMap((name) => this.#trees.get(name) ?? []);
+      const trees = this.#treesFor(entry.channel);
       if (trees.length === 0) continue;
       const change = JSON.parse(entry.body) as Change;
-      const { c: columns = [], r: texts, told } = change;
       const rows = rowsOf(change);
 
-      const isClaimed = ({ holder, dependency: { claimedBy } }: Item<Holder>, place: number) =>
-        claimedBy && claims.covers(claimedBy, entry, columns, texts![place]!, holder.channel);
-      for (const item of new Set(trees.flatMap((tree) => [...candidates(tree, rows, parents)]))) {
-        if (told?.includes(item.holder.channel)) continue;
-        if (
-          !rows ||
-          rows.some((row, place) => isWithin(item.dependency, row, parents) && !isClaimed(item, place))
-        )
-          yield { ...item, entry, change };
+      const makesStale = ({ holder, dependency }: HeldDependency<Holder>): boolean => {
+        if (change.told?.includes(holder.channel)) return false;
+        // A change that lists no rows, such as a TRUNCATE, may have changed any row.
+        if (!rows) return true;
+        const { claimedBy } = dependency;
+        return rows.some((row) => {
+          if (!selects(dependency, row, parents)) return false;
+          const wasBroadcast = claimedBy && claims.covers(claimedBy, entry, row, holder.channel);
+          return !wasBroadcast;
+        });
+      };
+
+      // The index gives a candidate once for each of its values that changed.
+      const candidates = new Set(trees.flatMap((tree) => [...candidatesIn(tree, rows, parents)]));
+      for (const candidate of candidates) {
+        if (makesStale(candidate)) yield { ...candidate, entry, change };
       }
     }
   }
+
+  /** A table's change also concerns those who depend on every table. A change on a resource's channel does not. */
+  #treesFor(channel: string): LinkTree<HeldDependency<Holder>>[] {
+    const channels = isTableChannel(channel) ? [channel, EVERY_TABLE] : [channel];
+    return channels.flatMap((name) => this.#trees.get(name) ?? []);
+  }
+}
+
+/**
+ * The items of an index that these rows may concern. Each item is indexed by just one of its conditions, so the caller
+ * must still test the others. If `rows` is undefined, any row may have changed.
+ */
+function* candidatesIn<Item>(
+  tree: LinkTree<Item>,
+  rows: readonly KeyRow[] | undefined,
+  parents: Parents | undefined,
+): Iterable<Item> {
+  if (!rows) {
+    yield* tree.everything();
+    return;
+  }
+  yield* tree.unconditional;
+  for (const [column, byValue] of tree.byColumn) {
+    const changedValues = valuesIn(rows, column);
+    // A row that lacks the column may hold any value there.
+    const values = changedValues.has(undefined) ? byValue.keys() : changedValues;
+    for (const value of values) yield* byValue.get(value!) ?? [];
+  }
+  for (const { step, tree: parentTree } of tree.branches.values()) {
+    const found = [...valuesIn(rows, step.column)].map((value) => parents?.of(step, value));
+    const parentRows = found.every((each) => each !== undefined) ? found.flat() : undefined;
+    yield* candidatesIn(parentTree, parentRows, parents);
+  }
+}
+
+/** Whether a row meets all of a dependency's conditions. A condition that cannot be tested counts as met. */
+function selects({ where = {}, via = [] }: Dependency, row: KeyRow, parents: Parents | undefined): boolean {
+  for (const [column, texts] of Object.entries(where)) {
+    const value = row.get(column);
+    if (value !== undefined && !texts.includes(value)) return false;
+  }
+  for (const link of via) {
+    const parentRows = parents?.of(stepOf(link), row.get(link.column));
+    if (parentRows && !parentRows.some((parent) => selects(link.parent, parent, parents))) return false;
+  }
+  return true;
 }

@@ -1,8 +1,21 @@
+/**
+ * The index of the dependencies on one table. It leads from a changed row's values to the few dependencies that the
+ * row may concern, without a visit to all the others.
+ *
+ * The root stands for the table, and each branch for a link to a parent table. Dependencies that differ only in their
+ * values share the same nodes, so the task pages of a thousand teams make a tree of just two:
+ *
+ *     tasks ── project_id = id ──> projects
+ *                                  team_id: '7' → team 7's pages, '8' → team 8's pages, …
+ *
+ * A dependency passes through the node of every table that it mentions, but is stored at only one, under the values of
+ * one column. That keeps the index small. The price is that it gives candidates, which dependents.ts must test in full.
+ */
 import { getOrAdd } from '../../shared/support/maps.ts';
 import type { ValueKind } from '../triggers/values.ts';
 import type { Dependency, Link } from './dependencies.ts';
 
-/** How a parent is found from its child. */
+/** A link without its conditions: the child's `column` holds the `key` of a row in the table of `channel`. */
 export interface Step {
   column: string;
   key: string;
@@ -11,77 +24,118 @@ export interface Step {
 
 export const stepOf = ({ column, key, parent }: Link): Step => ({ column, key, channel: parent.channel });
 
-/**
- * The dependencies on one table, with a branch for each link that any of them follows. Those of a thousand teams
- * share the same few branches, and each is filed under one of its values: often that at the end of its links.
- */
-export class LinkTree<Item> {
-  /** The dependencies that pass through here, and how many of them are guards. */
-  size = 0;
-  guards = 0;
-  readonly branches = new Map<string, { step: Step; tree: LinkTree<Item> }>();
-  /** The columns that they test here, and how many do. */
-  readonly columns = new Map<string, { kind?: ValueKind; uses: number }>();
-  /** Those filed here: all, those with no value to go by, and the rest by column and value. */
-  readonly filed = new Set<Item>();
-  readonly wide = new Set<Item>();
-  readonly byColumn = new Map<string, Map<string, Set<Item>>>();
+export interface ColumnUse {
+  /** Undefined for the kinds that links leave out. */
+  kind?: ValueKind;
+  uses: number;
+}
 
-  /** Gives a function that takes it out again. */
+/** One column of a `where`, with the node of the table that it tests. A dependency can be stored under any of these. */
+interface Condition<Item> {
+  node: LinkTree<Item>;
+  column: string;
+  values: string[];
+}
+
+/** One node of the index. An `Item` is whatever the caller stores for a dependency. */
+export class LinkTree<Item> {
+  /** How many dependencies pass through this node. */
+  size = 0;
+  /** How many of those are guards, for which a lookup must also find the table's earlier rows. */
+  guards = 0;
+  /** The columns of this table that those dependencies test or join on, which a lookup must therefore select. */
+  readonly columns = new Map<string, ColumnUse>();
+  readonly branches = new Map<string, { step: Step; tree: LinkTree<Item> }>();
+
+  /** The items stored here that have no `where` at any depth, so that every changed row makes them candidates. */
+  readonly unconditional = new Set<Item>();
+  /** The other items stored here, by column and then by value. */
+  readonly byColumn = new Map<string, Map<string, Set<Item>>>();
+  /** All the items stored here. That includes any with an empty list of values, which `byColumn` cannot hold. */
+  readonly #items = new Set<Item>();
+
+  /** Stores an item for a dependency, and returns the function that removes it. */
   add(item: Item, dependency: Dependency): () => void {
     const isGuard = dependency.guardsFrom !== undefined;
-    const places = this.#count(dependency, 1, isGuard);
-    // By the value that the fewest share, so that a `status = 'open'` does not gather every team's pages.
-    const crowdOf = ({ tree, column, texts }: (typeof places)[number]) =>
-      texts.reduce((sum, text) => sum + (tree.byColumn.get(column)?.get(text)?.size ?? 0), 0);
-    const [place] = places.sort((one, other) => crowdOf(one) - crowdOf(other));
-    const { tree = this, column = '', texts = [] } = place ?? {};
-    const byText = place && getOrAdd(tree.byColumn, column, () => new Map<string, Set<Item>>());
-    tree.filed.add(item);
-    if (!byText) tree.wide.add(item);
-    else for (const text of texts) getOrAdd(byText, text, () => new Set<Item>()).add(item);
-
+    const conditions = this.#count(dependency, 1, isGuard);
+    // Choose the condition that the fewest items share. Under `status = 'open'`, every team's pages would be
+    // candidates for each change to an open task.
+    const [rarest] = conditions.sort((one, other) => itemsSharing(one) - itemsSharing(other));
+    const removeItem = rarest ? rarest.node.#storeByValue(item, rarest) : this.#storeUnconditional(item);
     return () => {
-      tree.filed.delete(item);
-      tree.wide.delete(item);
-      for (const text of texts)
-        if (byText!.get(text)?.delete(item) && byText!.get(text)!.size === 0) byText!.delete(text);
+      removeItem();
       this.#count(dependency, -1, isGuard);
     };
   }
 
+  /** The items of this node and of all its branches. */
   *everything(): Iterable<Item> {
-    yield* this.filed;
+    yield* this.#items;
     for (const { tree } of this.branches.values()) yield* tree.everything();
   }
 
-  /** Counts a dependency in or out, and gives the places where it could be filed. */
-  #count({ where = {}, via = [] }: Dependency, by: number, isGuard: boolean, link?: Link) {
-    this.size += by;
-    if (isGuard) this.guards += by;
-    for (const column of [
-      ...Object.keys(where),
-      ...via.map((each) => each.column),
-      ...(link ? [link.key] : []),
-    ]) {
-      const counted = getOrAdd(this.columns, column, () => ({ kind: undefined, uses: 0 }));
-      // The newest dependency knows best, should a migration have changed the type.
-      if (by > 0)
-        counted.kind = link?.kinds && Object.hasOwn(link.kinds, column) ? link.kinds[column] : undefined;
-      if ((counted.uses += by) === 0) this.columns.delete(column);
-    }
-    const places = Object.entries(where).map(([column, texts]) => ({
-      tree: this as LinkTree<Item>,
-      column,
-      texts,
-    }));
-    for (const each of via) {
-      const step = stepOf(each);
-      const name = JSON.stringify(step);
-      const { tree } = getOrAdd(this.branches, name, () => ({ step, tree: new LinkTree<Item>() }));
-      places.push(...tree.#count(each.parent, by, isGuard, each));
-      if (tree.size === 0) this.branches.delete(name);
-    }
-    return places;
+  #storeUnconditional(item: Item): () => void {
+    this.#items.add(item);
+    this.unconditional.add(item);
+    return () => {
+      this.#items.delete(item);
+      this.unconditional.delete(item);
+    };
   }
+
+  #storeByValue(item: Item, { column, values }: Condition<Item>): () => void {
+    const byValue = getOrAdd(this.byColumn, column, () => new Map<string, Set<Item>>());
+    this.#items.add(item);
+    for (const value of values) getOrAdd(byValue, value, () => new Set<Item>()).add(item);
+    return () => {
+      this.#items.delete(item);
+      for (const value of values) {
+        const items = byValue.get(value);
+        items?.delete(item);
+        if (items?.size === 0) byValue.delete(value);
+      }
+    };
+  }
+
+  /**
+   * Counts a dependency in or out at this node and along its links, and so creates and prunes the branches. Returns
+   * the conditions that it met on the way. `inboundLink` is the link that led here, which the root does not have.
+   */
+  #count(dependency: Dependency, delta: 1 | -1, isGuard: boolean, inboundLink?: Link): Condition<Item>[] {
+    const { where = {}, via = [] } = dependency;
+    this.size += delta;
+    if (isGuard) this.guards += delta;
+
+    const columns = [...Object.keys(where), ...via.map((link) => link.column)];
+    if (inboundLink) columns.push(inboundLink.key);
+    for (const column of columns) this.#countColumn(column, delta, inboundLink?.kinds);
+
+    const conditions = Object.entries(where).map(([column, values]): Condition<Item> => ({
+      node: this,
+      column,
+      values,
+    }));
+    for (const link of via) {
+      const step = stepOf(link);
+      const branchId = JSON.stringify(step);
+      const { tree } = getOrAdd(this.branches, branchId, () => ({ step, tree: new LinkTree<Item>() }));
+      conditions.push(...tree.#count(link.parent, delta, isGuard, link));
+      if (tree.size === 0) this.branches.delete(branchId);
+    }
+    return conditions;
+  }
+
+  #countColumn(column: string, delta: 1 | -1, kinds: Link['kinds']): void {
+    const use = getOrAdd(this.columns, column, (): ColumnUse => ({ kind: undefined, uses: 0 }));
+    // A migration may have changed the column's type, so the kind is taken from the newest dependency.
+    if (delta > 0) use.kind = kinds && Object.hasOwn(kinds, column) ? kinds[column] : undefined;
+    use.uses += delta;
+    if (use.uses === 0) this.columns.delete(column);
+  }
+}
+
+/** How many items are already stored under a condition's values. */
+function itemsSharing<Item>({ node, column, values }: Condition<Item>): number {
+  const byValue = node.byColumn.get(column);
+  return values.reduce((sum, value) => sum + (byValue?.get(value)?.size ?? 0), 0);
 }

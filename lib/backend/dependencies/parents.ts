@@ -1,151 +1,214 @@
+/**
+ * Looks up the parents of one batch's changed rows, so that links can be tested. A task's change names only its
+ * project, while a page may depend on the tasks of team 7. The relay therefore asks the database for that project's
+ * team. It makes one query for each parent table and key at each depth, however many pages are open.
+ *
+ * The database gives the parents as they are at the lookup, which is later than the change. That is enough to find the
+ * pages to render. If a parent has moved or gone in between, the pages that depended on it hear of that change itself.
+ *
+ * It is not enough for a guard, which must stop events at the child's own change and no later. So where a guard follows
+ * a link, the parent table's recent changes are read from the log, and every state that they show counts as a parent.
+ *
+ * A lookup never fails. Parents that could not be found out are unknown, and an unknown parent matches every link.
+ */
 import pg from 'pg';
+import { getOrAdd, groupBy } from '../../shared/support/maps.ts';
 import type { Entry } from '../log/entry.ts';
 import type { LogDatabase } from '../log/log-database.ts';
-import { getOrAdd, groupBy } from '../../shared/support/maps.ts';
 import type { Change } from '../triggers/change.ts';
 import { valueSql } from '../triggers/values.ts';
 import { tableOf } from './dependencies.ts';
-import type { LinkTree, Step } from './link-tree.ts';
+import type { ColumnUse, LinkTree, Step } from './link-tree.ts';
 import { readChanges } from './read-changes.ts';
 
-/** A lookup that finds more rows than this, beyond one for each value, is taken to match everything. */
-const MAX_ROWS = 5000;
+/** A query may find one row for each value, and this many more. Past that, the parents count as unknown. */
+const MAX_EXTRA_ROWS = 5000;
 
-/** A row's values as the trigger writes them. A column that it lacks, as after a rename, may hold anything. */
+/**
+ * A row's values by column, spelt as the trigger writes them. A column that is missing, as after a rename, may hold
+ * any value.
+ */
 export type KeyRow = ReadonlyMap<string, string>;
 
-export const rowsOf = ({ c: columns = [], r: rows }: Change): KeyRow[] | undefined =>
-  rows?.map((row) => new Map(columns.map((column, place) => [column, row[place]!])));
+const keyRowOf = (columns: string[], texts: string[]): KeyRow =>
+  new Map(columns.map((column, index) => [column, texts[index]!]));
 
+/** A change's rows, before and after. Undefined if it lists none, so that any row may have changed. */
+export const rowsOf = ({ c: columns = [], r: rows }: Change): KeyRow[] | undefined =>
+  rows?.map((texts) => keyRowOf(columns, texts));
+
+/** The distinct values of a column. They include undefined if some row lacks the column. */
+export const valuesIn = (rows: readonly KeyRow[], column: string) =>
+  new Set(rows.map((row) => row.get(column)));
+
+/** Where parents are read: the app's tables and the log, and the log's latest position. */
 export interface ParentSource {
   store: LogDatabase;
   sequence(): Promise<{ head: number }>;
 }
 
-/** Changed rows, or their parents, with the dependencies that go on from them. */
-interface Reached {
+/** Rows of one table, with that table's node in the index. The node's branches are the links to follow from them. */
+interface RowsAtNode {
   tree: LinkTree<unknown>;
   rows: readonly KeyRow[];
 }
 
-export const valuesIn = (rows: readonly KeyRow[], column: string) =>
-  new Set(rows.map((row) => row.get(column)));
+/** Steps that find the same table by the same key have one id, and share a query and its results. */
+const lookupIdOf = ({ channel, key }: Step) => `${channel}\0${key}`;
 
-/**
- * The parents of one batch's changed rows, as they are now. That is enough to find the pages to render: one that
- * depended on a parent which has since moved or gone hears of that change itself.
- */
+/** The columns that a query must select. */
+type Columns = ReadonlyMap<string, ColumnUse>;
+
+/** The values that one query must find. */
+interface Lookup {
+  step: Step;
+  values: Set<string>;
+}
+
+/** The parents of one batch's changed rows. Call `lookUp` once, and then `of`. */
 export class Parents {
-  /** By table and key, then by value. Null where the lookup failed. */
-  #found = new Map<string, Map<string, KeyRow[] | null>>();
-  /** By table: its rows before and after each change since the batch began. Null if some are not known. */
-  #past = new Map<string, KeyRow[] | null>();
-  #pastByKey = new Map<string, Map<string | undefined, KeyRow[]>>();
+  /** The rows as the database has them, by lookup id and then by the key's value. */
+  #current = new Map<string, Map<string, KeyRow[] | 'unknown'>>();
+  /** The channels of the parent tables that a guard has reached. */
+  #guardedTables = new Set<string>();
+  /** For each guarded table, its rows before and after each change since the batch began. */
+  #history = new Map<string, KeyRow[] | 'unknown'>();
+  /** An index of `#history` that is built on demand, by lookup id and then by the key's value. */
+  #historyByKey = new Map<string, Map<string | undefined, KeyRow[]>>();
 
-  /** The parents of a row that has this value. Undefined if they may be any. */
-  of({ channel, key }: Step, value: string | undefined): KeyRow[] | undefined {
-    const name = `${channel}\0${key}`;
-    const now = value === undefined ? undefined : this.#found.get(name)?.get(value);
-    const past = this.#past.get(channel);
-    if (!now || past === null) return undefined;
-    if (!past) return now;
-    const byKey = getOrAdd(this.#pastByKey, name, () => groupBy(past, (row) => row.get(key)));
-    return [...now, ...(byKey.get(value) ?? []), ...(byKey.get(undefined) ?? [])];
+  /** The parents of a row that holds `value` in the step's column. Undefined if they are unknown. */
+  of(step: Step, value: string | undefined): KeyRow[] | undefined {
+    if (value === undefined) return undefined;
+    const lookupId = lookupIdOf(step);
+    const current = this.#current.get(lookupId)?.get(value) ?? 'unknown';
+    const history = this.#history.get(step.channel);
+    if (current === 'unknown' || history === 'unknown') return undefined;
+    if (!history) return current;
+    const byKey = getOrAdd(this.#historyByKey, lookupId, () => groupBy(history, (row) => row.get(step.key)));
+    // An earlier row that lacks the key's column may have been any row's parent.
+    return [...current, ...(byKey.get(value) ?? []), ...(byKey.get(undefined) ?? [])];
   }
 
-  /** Follows every link from these rows, whose changes come after the position `after`. Never rejects. */
-  async lookUp(changed: Reached[], after: number, source: ParentSource): Promise<void> {
-    const { store } = source;
-    const guarded = new Set<string>();
-    // A guard must trip at the child's own change, so it needs the parents as they were then, which the log tells.
-    // Those have parents in their turn.
-    while ((await this.#follow(changed, store, guarded)) && guarded.size > 0) {
-      const entries = await source
-        .sequence()
-        .then(({ head }) => readChanges(store, [...guarded], after, head))
-        .catch(() => undefined);
-      this.#remember(guarded, entries);
+  /** Follows every link from the changed rows, whose changes come after the position `after`. Never rejects. */
+  async lookUp(changed: RowsAtNode[], after: number, source: ParentSource): Promise<void> {
+    // The history can reveal earlier parents, which have parents of their own. So repeat until no value is new.
+    for (;;) {
+      const hadNewValues = await this.#followLinks(changed, source.store);
+      if (!hadNewValues || this.#guardedTables.size === 0) return;
+      await this.#readHistory(after, source);
     }
   }
 
-  /** Says whether it had anything to look up. */
-  async #follow(changed: Reached[], store: LogDatabase, guarded: Set<string>): Promise<boolean> {
-    const columns = columnsByTable(changed.map(({ tree }) => tree));
-    let asked = false;
-    for (let level = changed; level.length > 0;) {
-      const steps = level.flatMap(({ tree, rows }) =>
-        [...tree.branches.values()].map((branch) => ({
-          ...branch,
-          values: [...valuesIn(rows, branch.step.column)],
-        })),
-      );
-      const missing = new Map<string, { step: Step; values: Set<string> }>();
-      for (const { step, tree, values } of steps) {
-        if (tree.guards > 0 && values.length > 0) guarded.add(step.channel);
-        const name = `${step.channel}\0${step.key}`;
-        for (const value of values)
-          if (value !== undefined && !this.#found.get(name)?.has(value))
-            getOrAdd(missing, name, () => ({ step, values: new Set<string>() })).values.add(value);
+  /** Walks up the links, one depth at a time. Returns whether it met any value that had not been looked up before. */
+  async #followLinks(changed: RowsAtNode[], store: LogDatabase): Promise<boolean> {
+    const columns = columnsByLookup(changed.map(({ tree }) => tree));
+    let hadNewValues = false;
+    let level = changed;
+    while (level.length > 0) {
+      const branches = level.flatMap(branchesFrom);
+      const lookups = new Map<string, Lookup>();
+      for (const { step, tree, values } of branches) {
+        if (tree.guards > 0 && values.length > 0) this.#guardedTables.add(step.channel);
+        const lookupId = lookupIdOf(step);
+        for (const value of values) {
+          if (value === undefined || this.#current.get(lookupId)?.has(value)) continue;
+          getOrAdd(lookups, lookupId, () => ({ step, values: new Set<string>() })).values.add(value);
+        }
       }
-      asked ||= missing.size > 0;
+      if (lookups.size > 0) hadNewValues = true;
       await Promise.all(
-        [...missing].map(async ([name, { step, values }]) => {
-          const rows = await findRows(store, step, [...values], columns.get(name));
-          const found = getOrAdd(this.#found, name, () => new Map<string, KeyRow[] | null>());
-          for (const value of values) found.set(value, rows ? [] : null);
-          for (const row of rows ?? []) found.get(row.get(step.key)!)?.push(row);
-        }),
+        [...lookups].map(([id, lookup]) => this.#readCurrent(store, lookup, columns.get(id))),
       );
-      level = steps.map(({ step, tree, values }) => ({
+
+      level = branches.map(({ step, tree, values }) => ({
         tree,
         rows: values.flatMap((value) => this.of(step, value) ?? []),
       }));
     }
-    return asked;
+    return hadNewValues;
   }
 
-  #remember(channels: Set<string>, entries: Entry[] | undefined): void {
-    this.#pastByKey.clear();
-    for (const channel of channels) {
-      const changes = entries?.filter((entry) => entry.channel === channel && entry.audience === 'table');
-      const rows = changes?.map(({ body }) => rowsOf(JSON.parse(body) as Change));
-      this.#past.set(channel, rows?.every((each) => each !== undefined) ? rows.flat() : null);
+  async #readCurrent(store: LogDatabase, { step, values }: Lookup, columns?: Columns): Promise<void> {
+    const rows = await queryParents(store, step, [...values], columns);
+    const byValue = getOrAdd(this.#current, lookupIdOf(step), () => new Map<string, KeyRow[] | 'unknown'>());
+    for (const value of values) byValue.set(value, rows ? [] : 'unknown');
+    for (const row of rows ?? []) {
+      const found = byValue.get(row.get(step.key)!);
+      if (Array.isArray(found)) found.push(row);
     }
   }
-}
 
-type Columns = LinkTree<unknown>['columns'];
-
-/** What the branches want of each table that they find by one key, so that one query serves them all. */
-function columnsByTable(trees: LinkTree<unknown>[], all = new Map<string, Columns>()): Map<string, Columns> {
-  for (const { step, tree } of trees.flatMap(({ branches }) => [...branches.values()])) {
-    const name = `${step.channel}\0${step.key}`;
-    all.set(name, new Map([...(all.get(name) ?? []), ...tree.columns]));
-    columnsByTable([tree], all);
+  /** Reads up to the log's latest position, so that the history covers every change that the queries could have seen. */
+  async #readHistory(after: number, source: ParentSource): Promise<void> {
+    const entries = await source
+      .sequence()
+      .then(({ head }) => readChanges(source.store, [...this.#guardedTables], after, head))
+      .catch(() => undefined);
+    this.#historyByKey.clear();
+    for (const channel of this.#guardedTables)
+      this.#history.set(channel, entries ? historyOf(channel, entries) : 'unknown');
   }
-  return all;
 }
 
-/** Undefined if there are too many, or if a lock, row security or a lack of rights is in the way. */
-async function findRows(store: LogDatabase, { channel, key }: Step, values: string[], columns?: Columns) {
-  // The branch came with a page that subscribed during the lookup.
+/** Each branch of a node, with the values that the rows hold in the column where that branch starts. */
+function branchesFrom({ tree, rows }: RowsAtNode) {
+  return [...tree.branches.values()].map((branch) => ({
+    ...branch,
+    values: [...valuesIn(rows, branch.step.column)],
+  }));
+}
+
+/** The rows in one table's changes. They are unknown if any change does not list its rows. */
+function historyOf(channel: string, entries: Entry[]): KeyRow[] | 'unknown' {
+  const changes = entries.filter((entry) => entry.channel === channel && entry.audience === 'table');
+  const rows = changes.map(({ body }) => rowsOf(JSON.parse(body) as Change));
+  return rows.every((each) => each !== undefined) ? rows.flat() : 'unknown';
+}
+
+/** For each lookup id, the columns that any branch at any depth needs, so that one query serves all those branches. */
+function columnsByLookup(roots: LinkTree<unknown>[]): Map<string, Columns> {
+  const columns = new Map<string, Columns>();
+  const visit = (node: LinkTree<unknown>) => {
+    for (const { step, tree } of node.branches.values()) {
+      const lookupId = lookupIdOf(step);
+      columns.set(lookupId, new Map([...(columns.get(lookupId) ?? []), ...tree.columns]));
+      visit(tree);
+    }
+  };
+  for (const root of roots) visit(root);
+  return columns;
+}
+
+/**
+ * The rows of the step's table whose key is one of `values`. Undefined if there are too many, or if the query fails,
+ * as it does on a lock, on row security or for a lack of privileges.
+ */
+async function queryParents(
+  store: LogDatabase,
+  { channel, key }: Step,
+  values: string[],
+  columns: Columns | undefined,
+): Promise<KeyRow[] | undefined> {
+  // A page that subscribed during the lookup has added this branch, so its columns were not collected.
   if (!columns?.has(key)) return undefined;
-  // The trigger writes a null as '', which only a text can also be.
-  const wanted = columns.get(key)!.kind === 'text' ? values : values.filter((value) => value !== '');
-  if (wanted.length === 0) return [];
-  const names = [...columns.keys()];
-  const texts = [...columns].map(
+  // The trigger writes a null as ''. For a text key that may be a real value. For other types it is not valid input.
+  const keys = columns.get(key)!.kind === 'text' ? values : values.filter((value) => value !== '');
+  if (keys.length === 0) return [];
+
+  // Each value is spelt by the trigger's own SQL, so that it compares with the texts in changes and tickets.
+  const selected = [...columns].map(
     ([name, { kind = 'text' }]) => `${valueSql(kind, `t.${pg.escapeIdentifier(name)}`)} collate "C"`,
   );
-  const limit = MAX_ROWS + wanted.length;
+  const names = [...columns.keys()];
+  const limit = MAX_EXTRA_ROWS + keys.length;
   try {
     const rows = await store.queryApp<{ row: string }>(
-      `select distinct to_json(array[${texts.join(', ')}])::text as row from ${tableOf(channel)} t
+      `select distinct to_json(array[${selected.join(', ')}])::text as row from ${tableOf(channel)} t
        where t.${pg.escapeIdentifier(key)} = any($1) limit ${limit + 1}`,
-      [wanted],
+      [keys],
     );
     if (rows.length > limit) return undefined;
-    return rowsOf({ o: '', c: names, r: rows.map(({ row }) => JSON.parse(row) as string[]) });
+    return rows.map(({ row }) => keyRowOf(names, JSON.parse(row) as string[]));
   } catch {
     return undefined;
   }
