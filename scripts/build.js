@@ -1,3 +1,4 @@
+import buildLabs from './labs.js';
 import { buildApp, buildLibrary, install } from './setup.js';
 
 // npm runs this with --library while it installs or packs.
@@ -6,4 +7,5 @@ if (process.argv.includes('--library')) {
 } else {
   install();
   buildApp();
+  if (process.argv.includes('--labs')) buildLabs();
 }

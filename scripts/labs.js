@@ -24,5 +24,5 @@ export function builtLab(name) {
   return folder;
 }
 
-/** Playwright calls this first, so that no two of its workers build one lab. */
-export default () => Object.keys(LABS).forEach(builtLab);
+/** The labs that several specs share. Playwright calls this first, so that no two of its workers build one lab. */
+export default () => ['base', 'cache-components'].forEach(builtLab);

@@ -1,4 +1,4 @@
-import { execFile, spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
@@ -31,17 +31,16 @@ export function attempt(command, args, { env, timeout, quiet } = {}) {
   return status === 0;
 }
 
-/** Starts a program. The function that this gives waits for it, prints its output, and says whether it succeeded. */
-export function inBackground(command, args) {
-  const ended = new Promise((resolve) =>
-    execFile(command, args, { ...placeFor(), maxBuffer: Infinity }, (...result) => resolve(result)),
-  );
-  return async () => {
-    const [error, stdout, stderr] = await ended;
-    process.stderr.write(stdout + stderr);
-    if (error) console.error(`Failed: ${command} ${args.join(' ')}`);
-    return !error;
-  };
+/** Runs a program beside others. With `keepOutput`, what it prints is given back, and not mixed with their lines. */
+export function inBackground(command, args, { keepOutput = false } = {}) {
+  const output = keepOutput ? 'pipe' : 'inherit';
+  const child = spawn(command, args, { ...placeFor(), stdio: ['ignore', output, output] });
+  let printed = '';
+  for (const stream of [child.stdout, child.stderr]) stream?.on('data', (text) => (printed += text));
+  return new Promise((resolve) => {
+    child.on('error', (error) => resolve({ passed: false, printed: `${error.message}\n` }));
+    child.on('close', (status) => resolve({ passed: status === 0, printed }));
+  });
 }
 
 /** Like `attempt`, and ends this process if the program fails. */

@@ -9,7 +9,7 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { brotliCompressSync, constants } from 'node:zlib';
 import { root, run } from './programs.js';
 
@@ -28,9 +28,11 @@ export function install() {
     !path || optional || installed[path]?.version === version;
   if (Object.entries(packagesIn('package-lock.json')).every(isCurrent)) return;
   console.log('Installing dependencies…');
-  run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund']);
+  // No package here needs its install script, and Prisma's spends its time on an engine that the tests do not use.
+  run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund', '--ignore-scripts']);
 }
 
+/** Paths count from the project's root, so that a copied or moved checkout keeps its builds. */
 function fingerprint(paths) {
   const filesIn = (path) =>
     statSync(path).isDirectory()
@@ -43,7 +45,7 @@ function fingerprint(paths) {
     .map((path) => join(root, path))
     .filter(existsSync)
     .flatMap(filesIn)) {
-    if (!/\.test\.tsx?$/.test(file)) hash.update(`${file}\0`).update(readFileSync(file));
+    if (!/\.test\.tsx?$/.test(file)) hash.update(`${relative(root, file)}\0`).update(readFileSync(file));
   }
   return hash.digest('hex');
 }
@@ -57,6 +59,9 @@ export function ensure(output, sources, build) {
   build();
   writeFileSync(stamp, wanted);
 }
+
+/** TypeScript 7's compiler, which is several times as fast. ESLint and Next.js need the API of TypeScript 6, so both are installed. */
+export const TSC = 'node_modules/typescript-7/bin/tsc';
 
 export const LIBRARY = [
   'lib',
@@ -87,7 +92,8 @@ export function buildLibrary() {
     console.error('Building the library…');
     // Built aside, so that a failed build leaves the last one whole.
     const draft = join('.tmp', `dist-${process.pid}`);
-    run('tsc', ['-p', 'tsconfig.build.json', '--outDir', draft]);
+    // `npm test` checks the types once, for all the source.
+    run('node', [TSC, '-p', 'tsconfig.build.json', '--noCheck', '--outDir', draft]);
     embedParser(draft);
     chmodSync(join(root, draft, 'server/cli.js'), 0o755);
     rmSync(join(root, 'dist'), { recursive: true, force: true });

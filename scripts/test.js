@@ -1,5 +1,6 @@
-import { attempt, inBackground, installDebianPackage, onPath, run } from './programs.js';
-import { buildApp, buildLibrary, install } from './setup.js';
+import { phase, report, timed } from './phases.js';
+import { attempt, installDebianPackage, onPath } from './programs.js';
+import { buildLibrary, install, TSC } from './setup.js';
 
 // node scripts/test.js check | test | slow. Each runs a part of the checks; `test` includes `check`.
 const [part] = process.argv.slice(2);
@@ -22,33 +23,38 @@ async function installBrowser() {
   process.exit(1);
 }
 
-/** ESLint, tsc and any other checks run while the tests wait. They print last, so that a failure is not lost among the tests' lines. */
-async function lintAndTest(leftOut, ...others) {
-  const checks = [
-    inBackground('eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint']),
-    inBackground('tsc', []),
-    ...others,
-  ];
-  const passed = [attempt('vitest', ['run', ...without(...leftOut)])];
-  for (const finish of checks) passed.push(await finish());
-  if (passed.includes(false)) process.exit(1);
+const quiet = { quiet: true };
+const vitest = (...args) => phase('Vitest', 'vitest', ['run', ...args]);
+const playwright = (project) => phase('Playwright', 'playwright', ['test', `--project=${project}`]);
+const buildApps = () => phase('the app and the labs', 'node', ['scripts/build.js', '--labs'], quiet);
+
+async function lint() {
+  await phase('tsc', 'node', [TSC], quiet);
+  await phase('ESLint', 'eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint'], quiet);
 }
 
-install();
-buildLibrary();
+await timed('packages', install);
+await timed('the library', buildLibrary);
 
 if (part === 'check') {
-  await lintAndTest(['built', 'slow', ...OPTIONAL]);
+  await Promise.all([lint(), vitest(...without('built', 'slow', ...OPTIONAL))]);
 } else if (part === 'test') {
-  await installBrowser();
-  const missing = OPTIONAL.filter((name) => !onPath(name) && !(installDebianPackage(name) && onPath(name)));
-  await lintAndTest(['slow', ...missing], inBackground('prettier', ['--check', '--cache', '.']));
-  buildApp();
-  run('playwright', ['test', '--project=quick']);
+  await timed('programs', async () => {
+    await installBrowser();
+    for (const name of OPTIONAL) if (!onPath(name)) installDebianPackage(name);
+  });
+  const missing = OPTIONAL.filter((name) => !onPath(name));
+  // Tests spend much of their time waiting, so the builds and the linters, which never wait, run beside them.
+  const building = buildApps();
+  const linting = building.then(lint).then(() => phase('Prettier', 'prettier', ['--check', '--cache', '.'], quiet));
+  await vitest(...without('slow', ...missing));
+  if (await building) await playwright('quick');
+  await linting;
   for (const name of missing) console.log(`Left out: the tests that need ${name}. Install it to run them.`);
 } else {
-  await installBrowser();
-  run('vitest', ['run', '.slow.test.', '--no-file-parallelism']);
-  run('playwright', ['test', '--project=slow']);
+  await timed('programs', installBrowser);
+  await buildApps();
+  await vitest('.slow.test.', '--no-file-parallelism');
+  await playwright('slow');
 }
-console.log('All checks passed.');
+report();

@@ -29,6 +29,8 @@ export function callsTo(url: string, headers = {}) {
       return response.json();
     };
   return {
+    /** Has the server put all that has been committed, migrations too, into its log. */
+    catchUp: call('catchUp'),
     save: call('save'),
     remove: call('remove'),
     say: call('say'),

@@ -121,6 +121,7 @@ export function testSharedPage(test) {
     sql,
     customer,
   }) => {
+    await lab.catchUp();
     for (let n = 0; n < 2; n++) await visit(page, `/board/${customer}`);
     const [before, renders] = [await lab.queries(), countRenders(page)];
     await sql(add('null', 1));

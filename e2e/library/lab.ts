@@ -34,6 +34,23 @@ export function countRenders(page) {
   return () => renders;
 }
 
+/**
+ * Opens a page and counts its renders from then on. A write that is not yet in the log when a request begins counts as
+ * newer than the page, and costs a render. So the test's own set-up must be in the log first.
+ */
+export async function visitAndCount(page, lab, path) {
+  await lab.catchUp();
+  await visit(page, path);
+  return countRenders(page);
+}
+
+/** Collects what the relay sends the page over Socket.IO. Call it before the visit. */
+export function framesOf(page) {
+  const frames = [];
+  page.on('websocket', (socket) => socket.on('framereceived', ({ payload }) => frames.push(payload)));
+  return frames;
+}
+
 /** Gives a check that the page has not been loaded again since this call. */
 export async function watchForReload(page) {
   await page.evaluate(() => void (window.neverReloaded = true));

@@ -9,10 +9,13 @@ import {
   countRenders,
   deploy,
   expect,
+  framesOf,
   push,
   setHidden,
+  settle,
   test,
   visit,
+  visitAndCount,
   watchForReload,
 } from './lab.ts';
 
@@ -26,8 +29,8 @@ test('a join shows what anyone writes, with one render each, and nothing else co
 }) => {
   const psql = (command, input?) =>
     execFileSync(postgresProgram('psql'), ['-X', lab.database, '-c', command], { input });
-  await visit(page, `/customer/${customer}`);
-  const renders = countRenders(page);
+  const frames = framesOf(page);
+  const renders = await visitAndCount(page, lab, `/customer/${customer}`);
   const writes = [
     [() => page.getByRole('button', { name: 'Add' }).click(), 'Ada: 35'],
     [() => sql(`update customers set name = 'Zoë <b>' where id = ${customer}`), 'Zoë <b>: 35'],
@@ -35,8 +38,11 @@ test('a join shows what anyone writes, with one render each, and nothing else co
     [() => psql(`delete from invoices where customer_id = ${customer} and amount = 100`), 'Zoë <b>: 35'],
     [() => psql('truncate invoices'), 'Zoë <b>: 0'],
   ];
-  for (const [write, shown] of writes) {
+  for (const [done, [write, shown]] of writes.entries()) {
     await sql(`begin; ${add(customer, 1000)}; rollback; ${add('null', 1)}; delete from invoices where false`);
+    // Checked before the real write, since one render could otherwise cover both.
+    await settle(page, lab);
+    expect(frames.join().match(/"stale"/g) ?? []).toHaveLength(done);
     await write();
     await expect(heading(page)).toHaveText(shown);
   }
@@ -229,8 +235,7 @@ test('deleting a membership stops the page’s records at once, and then shows i
   customer,
 }) => {
   await sql(`insert into members values (${customer})`);
-  const frames = [];
-  page.on('websocket', (socket) => socket.on('framereceived', ({ payload }) => frames.push(payload)));
+  const frames = framesOf(page);
   await visit(page, `/members/${customer}`);
   const raise = (amount) =>
     lab.writeAndTell([
@@ -257,8 +262,8 @@ test('the safety net corrects records and lists, and a broadcast costs no render
   sql,
   customer,
 }) => {
-  await visit(page, `/invoices/${customer}`);
-  const [rows, first, renders] = [page.getByRole('listitem'), page.getByLabel('First'), countRenders(page)];
+  const renders = await visitAndCount(page, lab, `/invoices/${customer}`);
+  const [rows, first] = [page.getByRole('listitem'), page.getByLabel('First')];
   const mine = `where customer_id = ${customer}`;
   await lab.writeAndTell(['updated', `update invoices set amount = amount + 1, version = 5 ${mine}`]);
   await expect(rows).toHaveText(['11', '21']);

@@ -1,4 +1,4 @@
-import { countRenders, expect, test, visit } from './lab.ts';
+import { expect, test, visit, visitAndCount } from './lab.ts';
 
 const painted = (page) => page.evaluate(() => window.painted);
 
@@ -12,8 +12,7 @@ test('money moves a thousand times, and no render shows a wrong total, live or c
   const [from, to] = (await sql(`select id from invoices where customer_id = ${customer} order by id`)).map(
     ({ id }) => id,
   );
-  await visit(page, `/invoices/${customer}`);
-  const renders = countRenders(page);
+  const renders = await visitAndCount(page, lab, `/invoices/${customer}`);
   const expectMoved = (n) => expect(page.getByLabel('Second')).toHaveText(`${20 + n}`);
   await lab.transfer(from, to, 399);
   await expectMoved(399);

@@ -112,3 +112,16 @@ test('renders say what they are, prefetch no links again, and tell the app', asy
   await page.getByRole('link', { name: 'Room 3' }).click();
   await expect(page).toHaveURL('/channel/3');
 });
+
+test('under a provider, a live page that is on screen and not yet hydrated does not say live', async ({
+  page,
+  customer,
+}) => {
+  await page.addInitScript(() => (window.hydration = new Promise((go) => (window.hydrate = go))));
+  await page.goto(`/team/${customer}`);
+  await page.waitForFunction(() => window.tabId);
+  await expect(heading(page)).toHaveText('Ada');
+  expect(await statusOf(page)).toEqual(['connecting', undefined]);
+  await page.evaluate(() => window.hydrate());
+  await waitForLive(page);
+});

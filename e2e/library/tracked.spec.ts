@@ -1,16 +1,18 @@
 import { createClient } from 'tidings/client';
 import { startServer } from '../../test/app-server.ts';
 import { BILLING } from '../../test/lab-app.ts';
+import { readableIn } from '../../test/tickets.ts';
 import {
   add,
-  countRenders,
   expect,
+  framesOf,
   provide,
   push,
   setHidden,
   settle,
   test,
   visit,
+  visitAndCount,
   watchForReload,
 } from './lab.ts';
 
@@ -30,8 +32,7 @@ for (const [transport, props] of Object.entries({
   }) => {
     await provide(context, props);
     const other = await newCustomer(sql);
-    await visit(page, `/team/${customer}`);
-    const renders = countRenders(page);
+    const renders = await visitAndCount(page, lab, `/team/${customer}`);
     const writes = [
       [(id) => `update customers set name = 'Zoë' where id = ${id}`, page.getByRole('heading'), 'Zoë'],
       [(id) => add(id, 1), page.getByLabel('Total'), '31'],
@@ -55,7 +56,7 @@ test('renders that share a small pool keep their own reads, in small tickets tha
     await sql(`insert into customers (name) select 'Team' from generate_series(1, 20) returning id`)
   ).map(({ id }) => id);
   // A ticket holds only what was in the log when its request began.
-  await (await fetch(`${lab.server.url}/team/0`)).text();
+  await lab.catchUp();
   const payloads = await Promise.all(
     ids.map(async (id) =>
       (await fetch(`${lab.server.url}/team/${id}?_rsc`, { headers: { rsc: '1' } })).text(),
@@ -66,7 +67,8 @@ test('renders that share a small pool keep their own reads, in small tickets tha
   for (const [index, payload] of payloads.entries()) {
     const ticket = payload.match(/eyJ[\w-]+\.[\w-]{43}/g).at(-1);
     const claims = Buffer.from(ticket.split('.')[0], 'base64url').toString();
-    expect([ticket.length < 2000, /invoices|customer/.test(claims)]).toEqual([true, false]);
+    expect(ticket.length).toBeLessThan(2000);
+    expect(readableIn(ticket)).not.toMatch(/invoices|customer|table:/);
     client.follow({ $live: { ...JSON.parse(claims), ticket } }, { onStale: () => stale.push(ids[index]) });
   }
   await client.sync();
@@ -83,10 +85,8 @@ test('records are guarded by what the page read after them, and by nothing else'
   customer,
 }) => {
   await sql(`insert into members values (${customer})`);
-  const frames = [];
-  page.on('websocket', (socket) => socket.on('framereceived', ({ payload }) => frames.push(payload)));
-  await visit(page, `/club/${customer}`);
-  const renders = countRenders(page);
+  const frames = framesOf(page);
+  const renders = await visitAndCount(page, lab, `/club/${customer}`);
   const raise = (amount) =>
     lab.writeAndTell([
       'updated',

@@ -8,7 +8,7 @@ import { hasFailed, noteFailure } from '../../shared/protocol/failed-assumptions
 import { type Progress, RENDER_HEADER } from '../../shared/protocol/progress.ts';
 import { renderRequest, shownRoute, withoutMarker } from '../document/next-internals.ts';
 import type { ViewerRequests } from '../document/viewer-requests.ts';
-import type { Outcome } from '../live/scheduler.ts';
+import type { Outcome } from '../live/pacing.ts';
 import type { ArrivingRenders, HandedRender } from './arriving-renders.ts';
 import type { Render } from './fetch-render.ts';
 import { keepScreen } from './keep-screen.ts';

@@ -11,7 +11,7 @@
 // The price is a reliance on Next.js's internals. Where those have changed, a plain `router.refresh()` is used.
 import { renderRequest, shownRoute } from '../document/next-internals.ts';
 import { viewerRequests } from '../document/viewer-requests.ts';
-import type { Outcome } from '../live/scheduler.ts';
+import type { Outcome } from '../live/pacing.ts';
 import { ArrivingRenders } from './arriving-renders.ts';
 import { currentAddress, type Handover, type HandoverHost, handToRouter } from './hand-to-router.ts';
 import { keepScreen } from './keep-screen.ts';

@@ -1,12 +1,12 @@
 import { Suspense } from 'react';
-import { Shell } from './shell';
+import { Hydration, Shell } from './shell';
 
 export default function Layout({ children }) {
   return (
     <html lang="en">
       <body>
         <Shell>
-          <Suspense>{children}</Suspense>
+          <Suspense><Hydration>{children}</Hydration></Suspense>
         </Shell>
       </body>
     </html>

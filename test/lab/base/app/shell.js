@@ -1,7 +1,7 @@
 'use client';
 
 import { useRouter } from 'next/navigation';
-import { useEffect } from 'react';
+import { use, useEffect } from 'react';
 import { PubSubInspector, PubSubProvider, usePubSubStatus } from 'tidings/react';
 import { Invoice } from './invoice';
 import { Item, step } from './item';
@@ -11,6 +11,12 @@ function Handles() {
   const { tabId, outdated, reason } = usePubSubStatus();
   useEffect(() => void Object.assign(window, { router, tabId, outdated, reason }));
   return <input aria-label="Unsaved text" />;
+}
+
+/** A test can hold the page's hydration back, as slow scripts do. */
+export function Hydration({ children }) {
+  if (globalThis.hydration) use(globalThis.hydration);
+  return children;
 }
 
 export function Shell({ children }) {

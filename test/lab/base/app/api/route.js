@@ -3,7 +3,15 @@ import { sql } from '../billing';
 import { transfer, writeAndTell } from '../billing-actions';
 import { pubsub, remove, save } from '../store';
 
+async function catchUp() {
+  const { start, tables, poller } = pubsub[Symbol.for('tidings.insides')];
+  start();
+  await tables.checkNow();
+  await poller.sequence();
+}
+
 const calls = {
+  catchUp,
   save,
   remove,
   say: (channel, text) => pubsub.broadcast(channel, 'said', { data: { text } }),
