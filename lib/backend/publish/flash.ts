@@ -2,13 +2,17 @@ import type { FlashLevel } from '../../shared/resources/message.ts';
 import type { Subject } from '../../shared/resources/subject.ts';
 import type { Transaction } from '../database/transaction.ts';
 import { checkedChannels } from '../log/names.ts';
+import type { PublishContext } from './broadcast.ts';
 import { encodeBody } from './entries.ts';
-import type { Publishing } from './publishing.ts';
 
 const LEVELS: readonly FlashLevel[] = ['info', 'success', 'warning', 'error'];
 
+/**
+ * `pubsub.flash`, which sends a short notice to the pages that are following the subject. It has an audience of its own
+ * in the log, so that server subscribers do not hear it and a page that was offline is not shown it late.
+ */
 export async function flash(
-  { writer, limits, diagnostics }: Publishing,
+  { writer, limits, diagnostics }: PublishContext,
   subject: Subject,
   level: FlashLevel,
   text: string,

@@ -1,3 +1,8 @@
+/**
+ * A dispatcher passes a publication's events to another system, such as Redis. Calling that system during the broadcast
+ * would send events whose transaction then rolls back, and lose them in an outage. So the events are logged under the
+ * dispatcher's name, and a durable subscriber hands them on after the commit.
+ */
 import type { Message } from '../../shared/resources/message.ts';
 import type { Job } from './durable-runner.ts';
 import type { RetryOptions } from './handlers.ts';
@@ -30,14 +35,17 @@ export function checkDispatcher(name: string, dispatcher: Dispatcher): void {
   }
 }
 
-/** A dispatcher is a durable subscriber to the entries addressed to it, from the first. */
+/**
+ * The job of a dispatcher's durable subscriber. It reads from the start of the log, because a broadcast may be logged
+ * for the dispatcher before its name is first stored.
+ */
 export function dispatcherJob(name: string, dispatcher: Dispatcher): Job {
   const shape = SHAPES[dispatcher.shape ?? 'notification'];
-  const hand = (message: Message) => dispatcher.broadcast(message.channel, message.event, shape(message));
+  const handler = (message: Message) => dispatcher.broadcast(message.channel, message.event, shape(message));
   return {
     channels: [name],
     audiences: ['dispatch'],
-    handlers: [hand],
+    handlers: [handler],
     retry: dispatcher.retry,
     fromStart: true,
   };

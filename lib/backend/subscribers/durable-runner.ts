@@ -1,85 +1,110 @@
+/**
+ * Runs one durable subscriber in this process. Every process that subscribes under the name has a runner, and the one
+ * that holds the lease (lease.ts) does the work.
+ *
+ *     standing by ── acquires the lease ──> working ── loses the lease ──> standing by
+ *     either ── stop(), or the name is dropped ──> stopped, for good
+ *
+ * A working runner reads the events after its stored position, and stores the position after handling each one. So a
+ * crash can repeat an event, and cannot lose one. The price is a write to the database for every event.
+ *
+ * An event whose handler throws is tried again, while later events wait. After the last attempt it is set aside in a
+ * table, so that one bad event does not block the subscriber for ever.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Alarm } from '../log/alarm.ts';
 import type { EventCopy } from '../log/entry.ts';
 import { readSelected, type Selection } from '../log/read.ts';
-import { SubscriberRow } from './subscriber-table.ts';
 import { messageOf } from '../operator/diagnostics.ts';
-import type { Reading } from './reading.ts';
-import { messageIn, type RetryOptions, type ServerHandler } from './handlers.ts';
+import { messageIn, type RetryOptions, type ServerHandler, type SubscriberContext } from './handlers.ts';
 import { Lease } from './lease.ts';
+import { SubscriberRow } from './subscriber-table.ts';
 
-/** How often to look for a free lease, and for events to retry. */
+/** How often to look for a free lease, and for events that are marked for retry. */
 const CHECK_MS = 1000;
+/** A check is due a little early, so that a timer that fires early does not put it off for a whole further sleep. */
+const CHECK_DUE_MS = CHECK_MS * 0.9;
+/** Keeps the backoff's factor finite when `attempts` is `Infinity`. */
+const MAX_DOUBLINGS = 30;
 
+/** Which entries a durable subscriber reads, and what it does with them. */
 export interface Job extends Selection {
   handlers: readonly ServerHandler[];
   events?: readonly string[];
   retry?: RetryOptions;
-  /** Starts a new name at the beginning of the log, not its end. */
+  /** A new name starts at the beginning of the log, and not at its end. */
   fromStart?: boolean;
 }
 
-/** Runs one durable name in this process, whenever it can get the lease. */
 export class DurableRunner {
   #row: SubscriberRow;
   #lease: Lease;
   #alarm = new Alarm();
   #stop = new AbortController();
+  /** The loop, once it has been started. */
   #running?: Promise<void>;
-  #head = 0;
-  #checkAt = 0;
-  /** The log's head when the name was stored. */
-  #registeredAt?: number;
+  /** The log's head at the last read. A notification of this same head brings nothing new. */
+  #lastSeenHead = 0;
+  /** By `performance.now()`. */
+  #nextCheckAt = 0;
+  /** The log's head when this runner registered the name. Undefined until it has. */
+  #headAtRegistration?: number;
 
+  /** `job` is replaced when the name is subscribed again, as after a hot reload. */
   constructor(
-    private readonly reading: Reading,
+    private readonly context: SubscriberContext,
     readonly name: string,
     public job: Job,
   ) {
-    this.#row = new SubscriberRow(reading.log, name);
-    this.#lease = new Lease(this.#row, () => reading.limits.leaseMs);
+    this.#row = new SubscriberRow(context.log, name);
+    this.#lease = new Lease(this.#row, () => context.limits.leaseMs);
   }
 
   get stopped(): boolean {
     return this.#stop.signal.aborted;
   }
 
+  /** Stores the name. From then on its events wait in the log, whether or not any process is running it. */
   async register(): Promise<void> {
-    const { head } = await this.reading.poller.sequence();
+    const { head } = await this.context.poller.sequence();
     await this.#row.register(this.job, this.job.fromStart ? 0 : head);
-    this.#registeredAt = head;
+    this.#headAtRegistration = head;
   }
 
   start(): void {
     this.#running ??= this.#run();
   }
 
+  /** Looks for a free lease and for events to retry, without waiting for the next regular check. */
   checkNow(): void {
-    this.#checkAt = 0;
+    this.#nextCheckAt = 0;
     this.#alarm.ring();
   }
 
-  /** Resolves when the event in hand is done and the lease is free. */
+  /** Resolves when the event in hand is done and the lease has been released. */
   async stop(): Promise<void> {
     this.#stop.abort();
     this.#alarm.ring();
     await this.#running;
   }
 
-  get #mayWork(): boolean {
+  get #isWorking(): boolean {
     return this.#lease.held && !this.stopped;
   }
 
   async #run(): Promise<void> {
-    const { poller, diagnostics } = this.reading;
+    const { poller, diagnostics } = this.context;
     const report = (error: unknown) =>
       diagnostics.report(`Durable subscriber "${this.name}" could not use the database`, error);
-    const wake = (head?: number) => this.#lease.held && head !== this.#head && this.#alarm.ring();
-    const stopListening = poller.listen({ wake });
+    const stopListening = poller.listen({
+      wake: (head?: number) => {
+        if (this.#lease.held && head !== this.#lastSeenHead) this.#alarm.ring();
+      },
+    });
     while (!this.stopped) {
       try {
-        if (performance.now() >= this.#checkAt) await this.#check();
-        if (this.#mayWork) await this.#catchUp();
+        if (performance.now() >= this.#nextCheckAt) await this.#check();
+        if (this.#isWorking) await this.#handleNewEvents();
       } catch (error) {
         if (!this.stopped) report(error);
       }
@@ -90,61 +115,84 @@ export class DurableRunner {
   }
 
   async #check(): Promise<void> {
-    this.#checkAt = performance.now() + CHECK_MS * 0.9;
-    if (this.#registeredAt === undefined) await this.register();
-    if (!this.#lease.held && (await this.#lease.claim()) === 'dropped') {
-      if (await this.#row.wasDropped()) {
-        this.reading.diagnostics.report(`Durable subscriber "${this.name}" has stopped`, 'It was dropped.');
-        return this.#stop.abort();
-      }
-      // The database was reset, or restored to before this name's first use. All that has come since has a later position.
-      await this.#row.register(
-        this.job,
-        this.job.fromStart ? 0 : Math.max(this.#lease.position, this.#registeredAt!),
-      );
+    this.#nextCheckAt = performance.now() + CHECK_DUE_MS;
+    // A dispatcher is started without being registered first.
+    if (this.#headAtRegistration === undefined) await this.register();
+    if (!this.#lease.held) {
+      const outcome = await this.#lease.acquire();
+      if (outcome === 'missing') await this.#stopOrRegisterAgain();
     }
-    if (!this.#mayWork) return;
-    for (const entry of await this.#row.failures({ toRetry: true })) {
+    if (this.#isWorking) await this.#retryMarkedEvents();
+  }
+
+  /** The name's row is gone. Either someone dropped it, or the database was reset or restored to before it was stored. */
+  async #stopOrRegisterAgain(): Promise<void> {
+    if (await this.#row.wasDropped()) {
+      this.context.diagnostics.report(`Durable subscriber "${this.name}" has stopped`, 'It was dropped.');
+      this.#stop.abort();
+      return;
+    }
+    // Positions follow the clock, so every event since the reset comes after the last position that this runner knew.
+    // Starting from the log's head would skip those events.
+    const lastKnownPosition = Math.max(this.#lease.position, this.#headAtRegistration!);
+    await this.#row.register(this.job, this.job.fromStart ? 0 : lastKnownPosition);
+  }
+
+  async #retryMarkedEvents(): Promise<void> {
+    for (const entry of await this.#row.failures({ onlyMarked: true })) {
       const outcome = await this.#handle(entry);
       if (outcome === 'interrupted') return;
-      if (outcome === 'done') await this.#row.forget(entry.position);
+      if (outcome === 'done') await this.#row.deleteFailure(entry.position);
     }
   }
 
-  async #catchUp(): Promise<void> {
-    const { head } = await this.reading.poller.sequence();
-    this.#head = head;
+  /** Handles one page of events, and wakes the loop again if there may be another. */
+  async #handleNewEvents(): Promise<void> {
+    const { head } = await this.context.poller.sequence();
+    this.#lastSeenHead = head;
     if (head <= this.#lease.position) return;
-    const { entries, more } = await readSelected(this.reading.log, this.job, this.#lease.position, head);
+    const { entries, more } = await readSelected(this.context.log, this.job, this.#lease.position, head);
     for (const entry of entries) {
-      if ((await this.#handle(entry)) === 'interrupted') return;
+      const outcome = await this.#handle(entry);
+      if (outcome === 'interrupted') return;
       this.#lease.position = entry.position;
       await this.#lease.save();
     }
-    if (more) this.#alarm.ring();
-    else this.#lease.position = head;
+    if (more) {
+      this.#alarm.ring();
+    } else {
+      // The log is never trimmed past a durable subscriber, so one with few events must move past the other entries.
+      this.#lease.position = head;
+    }
   }
 
-  /** A retry goes on from the handler that failed. */
+  /**
+   * Runs the handlers on one event, with retries. A retry resumes at the handler that threw. The outcome is
+   * 'interrupted' if the runner stopped or lost the lease first, which leaves the event to the lease's next holder.
+   */
   async #handle(entry: EventCopy): Promise<'done' | 'set aside' | 'interrupted'> {
-    let next = 0;
-    for (let attempt = 1; this.#mayWork; attempt++) {
-      const { handlers, events, retry: { attempts = 5, delayMs = 200, maxDelayMs = 30_000 } = {} } = this.job;
+    let nextHandler = 0;
+    for (let attempt = 1; this.#isWorking; attempt++) {
+      const { handlers, events, retry = {} } = this.job;
+      const { attempts = 5, delayMs = 200, maxDelayMs = 30_000 } = retry;
       try {
         const message = messageIn(entry);
-        if (events?.includes(message.event) === false) return 'done';
-        for (; next < handlers.length; next++) await handlers[next]!(message);
+        if (events && !events.includes(message.event)) return 'done';
+        for (; nextHandler < handlers.length; nextHandler++) await handlers[nextHandler]!(message);
         return 'done';
       } catch (error) {
-        const outcome = attempt < attempts ? 'will try again' : 'set the event aside';
-        this.reading.diagnostics.report(`Durable subscriber "${this.name}" threw, and ${outcome}`, error);
-        if (attempt >= attempts) {
+        const isLastAttempt = attempt >= attempts;
+        const consequence = isLastAttempt ? 'set the event aside' : 'will try again';
+        this.context.diagnostics.report(`Durable subscriber "${this.name}" threw, and ${consequence}`, error);
+        if (isLastAttempt) {
           await this.#row.setAside(entry, messageOf(error));
           return 'set aside';
         }
       }
-      const pause = Math.min(delayMs * 2 ** Math.min(attempt - 1, 30), maxDelayMs);
-      await sleep(pause, undefined, { signal: this.#stop.signal }).catch(() => {});
+      const doublings = Math.min(attempt - 1, MAX_DOUBLINGS);
+      const pauseMs = Math.min(delayMs * 2 ** doublings, maxDelayMs);
+      // `stop()` cuts the pause short, by making it reject.
+      await sleep(pauseMs, undefined, { signal: this.#stop.signal }).catch(() => {});
     }
     return 'interrupted';
   }

@@ -5,13 +5,12 @@ import type { Durables } from './durables.ts';
 import type { ServerHandler, SubscribeOptions } from './handlers.ts';
 import type { Subscribers } from './subscribers.ts';
 
-/** Checks a subscription, and starts it as a plain or a durable one. */
+/**
+ * `pubsub.subscribe`, which validates its arguments and starts a plain or a durable subscriber. It resolves to the
+ * function that unsubscribes.
+ */
 export async function subscribe(
-  {
-    subscribers,
-    durables,
-    diagnostics,
-  }: { subscribers: Subscribers; durables: Durables; diagnostics: Diagnostics },
+  instance: { subscribers: Subscribers; durables: Durables; diagnostics: Diagnostics },
   subject: Subject,
   handler: unknown,
   options: SubscribeOptions,
@@ -24,15 +23,15 @@ export async function subscribe(
   if (retry && durable === undefined)
     throw new TypeError("Only a durable subscriber can retry. Add `durable: 'a name'`.");
   const channels = await checkedChannels(subject);
-  const unsubscribe = await (durable === undefined
-    ? subscribers.add(channels, handlers, options)
-    : durables.add(checkName(durable, 'The durable name'), {
-        channels,
-        audiences: ['all', 'server'],
-        handlers,
-        events,
-        retry,
-      }));
-  diagnostics.trace('subscription', () => ({ by: 'server', channels, durable }));
+
+  let unsubscribe: () => void;
+  if (durable === undefined) {
+    unsubscribe = await instance.subscribers.add(channels, handlers, options);
+  } else {
+    const name = checkName(durable, 'The durable name');
+    const audiences = ['all', 'server'] as const;
+    unsubscribe = await instance.durables.add(name, { channels, audiences, handlers, events, retry });
+  }
+  instance.diagnostics.trace('subscription', () => ({ by: 'server', channels, durable }));
   return unsubscribe;
 }

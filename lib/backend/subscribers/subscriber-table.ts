@@ -1,3 +1,9 @@
+/**
+ * The SQL for the stored state of durable subscribers. `tidings.subscribers` has each name's position and lease,
+ * `tidings.failures` the events that it set aside, and `tidings.settings` a mark for each name that was dropped.
+ *
+ * Processes compete for these rows, so each change is a single statement, and leases go by the database's clock.
+ */
 import type { EventCopy, Log } from '../log/entry.ts';
 import { type Selection, withPosition } from '../log/read.ts';
 
@@ -18,6 +24,7 @@ export interface FailedEntry extends EventCopy {
   failedAt: Date;
 }
 
+/** Every durable subscriber of the instance. `lag` includes committed events that are still in the outbox. */
 export async function listSubscribers({ instance, query }: Log): Promise<SubscriberState[]> {
   const rows = await query<SubscriberState>(
     `select name, position, leased_until > now() as running,
@@ -39,7 +46,7 @@ export class SubscriberRow {
     readonly name: string,
   ) {}
 
-  /** A name that is new starts at `position`; one that is known keeps its place. */
+  /** A new name starts at `position`, and a known name keeps its own. Any mark that the name was dropped is removed. */
   async register({ channels, audiences }: Selection, position: number): Promise<void> {
     await this.#query(
       `with revived as (delete from tidings.settings where instance = $1 and kind = 'dropped' and value = $2)
@@ -49,8 +56,11 @@ export class SubscriberRow {
     );
   }
 
-  /** Takes the lease if it is free, and gives the stored position. */
-  async claim(owner: string, leaseMs: number): Promise<number | 'taken' | 'dropped'> {
+  /**
+   * Takes the lease if it is free or already this owner's, and gives the stored position. Otherwise it gives 'taken'
+   * if another owner holds the lease, and 'missing' if the name has no row.
+   */
+  async acquire(owner: string, leaseMs: number): Promise<number | 'taken' | 'missing'> {
     const [row] = await this.#query<{ position: string | null }>(
       `with claimed as (
          update tidings.subscribers set owner = $3, leased_until = now() + $4::int * interval '1 millisecond'
@@ -58,22 +68,28 @@ export class SubscriberRow {
        ) select (select position from claimed) from tidings.subscribers where instance = $1 and name = $2`,
       [owner, leaseMs],
     );
-    if (!row) return 'dropped';
+    if (!row) return 'missing';
     return row.position === null ? 'taken' : Number(row.position);
   }
 
-  /** Stores the position and renews the lease. False if another process has taken over, or if a restore has put it below `floor`. */
-  async save(owner: string, position: number, leaseMs: number, floor: number): Promise<boolean> {
+  /**
+   * Stores the position and renews the lease. It gives false, and does neither, if another owner has taken over, or if
+   * the stored position is lower than `lastStored`, which means that the database has been restored.
+   */
+  async save(owner: string, position: number, leaseMs: number, lastStored: number): Promise<boolean> {
     const rows = await this.#query(
       `update tidings.subscribers
        set position = greatest(position, $4), leased_until = now() + $5::int * interval '1 millisecond'
        where instance = $1 and name = $2 and owner = $3 and position >= $6 returning 1`,
-      [owner, position, leaseMs, floor],
+      [owner, position, leaseMs, lastStored],
     );
     return rows.length > 0;
   }
 
-  /** Leaves a mark, by which the processes that run it tell this from a restore to before it began. */
+  /**
+   * Deletes the row, and gives false if there was none. It leaves a mark, because a runner that finds its row missing
+   * would otherwise assume that the database was restored, and register the name again.
+   */
   async drop(): Promise<boolean> {
     const rows = await this.#query(
       `with dropped as (delete from tidings.subscribers where instance = $1 and name = $2 returning 1),
@@ -84,33 +100,34 @@ export class SubscriberRow {
   }
 
   async wasDropped(): Promise<boolean> {
-    return (
-      (
-        await this.#query(
-          `select from tidings.settings where instance = $1 and kind = 'dropped' and value = $2`,
-        )
-      ).length > 0
+    const marks = await this.#query(
+      `select from tidings.settings where instance = $1 and kind = 'dropped' and value = $2`,
     );
+    return marks.length > 0;
   }
 
-  /** Keeps a copy of the entry, so that trimming the log does not lose it. */
+  /** Stores a copy of a failed event, so that trimming the log does not lose it. */
   async setAside({ position, channel, body }: EventCopy, error: string): Promise<void> {
+    // PostgreSQL's text cannot hold a NUL, so one in the message would fail the insert.
+    const storableError = error.replaceAll('\0', '\uFFFD');
     await this.#query(
       `insert into tidings.failures (instance, subscriber, position, channel, body, error) values ($1, $2, $3, $4, $5, $6)
        on conflict (instance, subscriber, position) do update set error = $6, failed_at = now(), retry = false`,
-      [position, channel, body, error.replaceAll('\0', '\uFFFD')],
+      [position, channel, body, storableError],
     );
   }
 
-  async failures({ toRetry = false } = {}): Promise<FailedEntry[]> {
+  /** The oldest 1,000 events that were set aside. With `onlyMarked`, only those that are marked for retry. */
+  async failures({ onlyMarked = false } = {}): Promise<FailedEntry[]> {
     const rows = await this.#query<FailedEntry>(
       `select position, channel, body, error, (extract(epoch from failed_at) * 1000)::bigint as "failedAt" from tidings.failures
        where instance = $1 and subscriber = $2 and (retry or not $3) order by position limit 1000`,
-      [toRetry],
+      [onlyMarked],
     );
     return rows.map((row) => ({ ...withPosition(row), failedAt: new Date(Number(row.failedAt)) }));
   }
 
+  /** Marks the failure at `position`, or else every failure. Gives how many it marked. */
   async markForRetry(position?: number): Promise<number> {
     const rows = await this.#query(
       `update tidings.failures set retry = true
@@ -120,13 +137,14 @@ export class SubscriberRow {
     return rows.length;
   }
 
-  async forget(position: number): Promise<void> {
+  async deleteFailure(position: number): Promise<void> {
     await this.#query(
       'delete from tidings.failures where instance = $1 and subscriber = $2 and position = $3',
       [position],
     );
   }
 
+  /** In every statement `$1` is the instance and `$2` the name, so `params` start at `$3`. */
   #query<Row>(sql: string, params: unknown[] = []): Promise<Row[]> {
     return this.log.query<Row>(sql, [this.log.instance, this.name, ...params]);
   }

@@ -1,103 +1,139 @@
+/**
+ * Runs the plain subscribers, which last only as long as the process and get each event at most once.
+ *
+ * One reader follows the log for all of them, and only while there are any. It puts each event in the queues of the
+ * subscribers that want it. Each subscriber works through its own queue in order, so a slow one holds up no other.
+ *
+ * Nothing is stored, so this is cheap, and can lose events: while the process is down, when a handler throws, and when
+ * a queue overflows. Durable subscribers (durables.ts) are for work that must not be lost.
+ */
+import { getOrAdd } from '../../shared/support/maps.ts';
 import type { Entry } from '../log/entry.ts';
 import { Tail } from '../log/tail.ts';
-import type { Reading } from './reading.ts';
-import { type Origin, reloadedBy } from './hot-reload.ts';
-import { messageIn, type ServerHandler, type SubscribeOptions, withinDrainTime } from './handlers.ts';
+import {
+  messageIn,
+  type ServerHandler,
+  type SubscribeOptions,
+  type SubscriberContext,
+  withinDrainTime,
+} from './handlers.ts';
+import { type Origin, originOf, replacedByReload } from './hot-reload.ts';
 
-/** Handlers with a queue of their own, so that a slow one holds up nobody else. */
+interface FollowedChannel {
+  /** Only later events are queued. It starts at the log's head, since the shared reader may be further back. */
+  after: number;
+  /** The names of the wanted events. Undefined for all. */
+  events?: readonly string[];
+}
+
 interface Subscriber {
   handlers: readonly ServerHandler[];
   key?: string;
   origin: Origin;
-  /** The position after which each channel is followed, and the events wanted from it. */
-  channels: Map<string, { after: number; events?: readonly string[] }>;
+  channels: Map<string, FollowedChannel>;
   queue: Entry[];
+  /** Set while the queue is being worked through. */
   working?: Promise<void>;
 }
 
-/** The subscriptions that last only as long as the process. */
 export class Subscribers {
-  #byChannel = new Map<string, Set<Subscriber>>();
   #all = new Set<Subscriber>();
+  #byChannel = new Map<string, Set<Subscriber>>();
+  /** The reader of the log, while there are subscribers. */
   #tail?: Tail;
 
-  constructor(private readonly reading: Reading) {}
+  constructor(private readonly context: SubscriberContext) {}
 
+  /** Resolves to the function that unsubscribes from these channels. */
   async add(
     channels: string[],
     handlers: readonly ServerHandler[],
     { events, key }: SubscribeOptions,
   ): Promise<() => void> {
-    const { head } = await this.reading.poller.sequence();
-    const same = (other: Subscriber) =>
-      key === undefined
-        ? other.key === undefined &&
-          other.handlers.length === handlers.length &&
-          other.handlers.every((handler, index) => handler === handlers[index])
-        : other.key === key;
-    const origin = { wants: JSON.stringify([channels, events]), code: handlers.join(), madeAt: Date.now() };
-    const known = [...this.#all].find(same);
-    const mayBeReloaded = process.env.NODE_ENV === 'development' && key === undefined;
-    const earlier =
-      known ??
-      (mayBeReloaded
-        ? reloadedBy(
-            origin,
-            [...this.#all].filter((other) => other.key === undefined),
-          )
-        : undefined);
-    const subscriber =
-      known && key === undefined ? known : { handlers, key, origin, channels: new Map(), queue: [] };
+    const { log, poller, diagnostics } = this.context;
+    const { head } = await poller.sequence();
+    const origin = originOf(channels, events, handlers);
+
+    // Without a key, subscribing the same functions again extends their subscriber, so that they hear no event twice.
+    const existing = key === undefined ? this.#withHandlers(handlers) : undefined;
+    const replaced = existing ? undefined : this.#replacedBy(key, origin);
+    const subscriber: Subscriber = existing ?? { handlers, key, origin, channels: new Map(), queue: [] };
     this.#all.add(subscriber);
     for (const channel of channels) {
-      subscriber.channels.set(channel, { after: subscriber.channels.get(channel)?.after ?? head, events });
-      this.#byChannel.set(channel, (this.#byChannel.get(channel) ?? new Set()).add(subscriber));
+      const after = subscriber.channels.get(channel)?.after ?? head;
+      subscriber.channels.set(channel, { after, events });
+      getOrAdd(this.#byChannel, channel, () => new Set<Subscriber>()).add(subscriber);
     }
-    if (earlier && earlier !== subscriber) this.#remove(earlier, [...earlier.channels.keys()]);
+    // This comes after the addition, because removing the last subscriber would stop the reader.
+    if (replaced) this.#remove(replaced, [...replaced.channels.keys()]);
 
-    this.#tail ??= new Tail(this.reading.log, this.reading.poller, {
+    this.#tail ??= new Tail(log, poller, {
       position: head,
-      round: async () => void (await this.#read(this.#tail)),
-      onError: (error) =>
-        this.reading.diagnostics.report('Subscribers could not read the log; trying again', error),
+      round: async () => {
+        if (this.#tail) await this.#readPage(this.#tail);
+      },
+      onError: (error) => diagnostics.report('Subscribers could not read the log; trying again', error),
     });
     return () => this.#remove(subscriber, channels);
   }
 
-  /** Hands over what has been committed, and waits a while for the handlers. */
+  /** Delivers the events that have already been committed, and waits a limited time for their handlers. */
   async close(): Promise<void> {
     const tail = this.#tail;
     this.#tail = undefined;
-    const drain = async () => {
-      await tail?.stop();
-      while (await this.#read(tail));
-      for (const { working } of [...this.#all]) await working;
-    };
-    await withinDrainTime(
-      drain().catch((error) => this.reading.diagnostics.report('Subscribers could not drain', error)),
-    );
+    const report = (error: unknown) => this.context.diagnostics.report('Subscribers could not drain', error);
+    await withinDrainTime(this.#drain(tail).catch(report));
+    // Whatever is still queued is then skipped.
     for (const subscriber of this.#all) subscriber.channels.clear();
+  }
+
+  async #drain(tail: Tail | undefined): Promise<void> {
+    if (tail) {
+      await tail.stop();
+      let hasMore = true;
+      while (hasMore) hasMore = await this.#readPage(tail);
+    }
+    for (const { working } of [...this.#all]) await working;
+  }
+
+  /** The subscriber that has no key, and has these very functions in this order. */
+  #withHandlers(handlers: readonly ServerHandler[]): Subscriber | undefined {
+    return [...this.#all].find(
+      (other) =>
+        other.key === undefined &&
+        other.handlers.length === handlers.length &&
+        other.handlers.every((handler, index) => handler === handlers[index]),
+    );
+  }
+
+  /** The earlier subscriber that a new one replaces: the one with its key, or else its own self from before a hot reload. */
+  #replacedBy(key: string | undefined, origin: Origin): Subscriber | undefined {
+    if (key !== undefined) return [...this.#all].find((other) => other.key === key);
+    if (process.env.NODE_ENV !== 'development') return undefined;
+    const keyless = [...this.#all].filter((other) => other.key === undefined);
+    return replacedByReload(origin, keyless);
   }
 
   #remove(subscriber: Subscriber, channels: string[]): void {
     for (const channel of channels) {
       subscriber.channels.delete(channel);
-      const others = this.#byChannel.get(channel);
-      if (others?.delete(subscriber) && others.size === 0) this.#byChannel.delete(channel);
+      const followers = this.#byChannel.get(channel);
+      followers?.delete(subscriber);
+      if (followers?.size === 0) this.#byChannel.delete(channel);
     }
     if (subscriber.channels.size === 0) this.#all.delete(subscriber);
-    if (this.#all.size > 0) return;
-    void this.#tail?.stop();
-    this.#tail = undefined;
+    if (this.#all.size === 0) {
+      void this.#tail?.stop();
+      this.#tail = undefined;
+    }
   }
 
-  /** Says whether there is more to read. */
-  async #read(tail?: Tail): Promise<boolean> {
-    if (!tail) return false;
+  /** Queues the events in the log's next page. Returns whether there is more to read. */
+  async #readPage(tail: Tail): Promise<boolean> {
     const { entries, more, lost } = await tail.read();
     if (lost) {
       const detail = 'The log was trimmed, restored or reset. They go on from the present.';
-      this.reading.diagnostics.report('Subscribers may have missed events', detail);
+      this.context.diagnostics.report('Subscribers may have missed events', detail);
     }
     for (const entry of entries) {
       if (entry.audience !== 'all' && entry.audience !== 'server') continue;
@@ -107,14 +143,15 @@ export class Subscribers {
   }
 
   #enqueue(subscriber: Subscriber, entry: Entry): void {
-    const wanted = subscriber.channels.get(entry.channel);
-    if (!wanted || entry.position <= wanted.after) return;
-    wanted.after = entry.position;
-    const { subscriberBacklog } = this.reading.limits;
-    if (subscriber.queue.push(entry) > subscriberBacklog) {
+    const followed = subscriber.channels.get(entry.channel);
+    if (!followed || entry.position <= followed.after) return;
+    followed.after = entry.position;
+    subscriber.queue.push(entry);
+    const { subscriberBacklog } = this.context.limits;
+    if (subscriber.queue.length > subscriberBacklog) {
       subscriber.queue.shift();
       const detail = `Over ${subscriberBacklog} are waiting (subscriberBacklog). Make it durable to miss none.`;
-      this.reading.diagnostics.report(
+      this.context.diagnostics.report(
         `A slow subscriber of ${JSON.stringify(entry.channel)} is losing events`,
         detail,
       );
@@ -123,16 +160,19 @@ export class Subscribers {
   }
 
   async #work(subscriber: Subscriber): Promise<void> {
-    // Let the reader finish its page first.
+    // Yield first, so that no handler runs, and perhaps unsubscribes, while the reader is still queueing its page.
     await Promise.resolve();
-    for (let entry = subscriber.queue.shift(); entry; entry = subscriber.queue.shift()) {
-      const wanted = subscriber.channels.get(entry.channel);
+    while (subscriber.queue.length > 0) {
+      const entry = subscriber.queue.shift()!;
+      // The subscriber may have left the channel since the event was queued.
+      const followed = subscriber.channels.get(entry.channel);
       try {
         const message = messageIn(entry);
-        if (!wanted || wanted.events?.includes(message.event) === false) continue;
+        const isWanted = followed && (followed.events?.includes(message.event) ?? true);
+        if (!isWanted) continue;
         for (const handler of subscriber.handlers) await handler(message);
       } catch (error) {
-        this.reading.diagnostics.report(`A subscriber of ${JSON.stringify(entry.channel)} threw`, error);
+        this.context.diagnostics.report(`A subscriber of ${JSON.stringify(entry.channel)} threw`, error);
       }
     }
     subscriber.working = undefined;
