@@ -41,7 +41,7 @@ export async function startRoutes(pubsub, { port = 0, limits = {} } = {}) {
   return { url: `http://127.0.0.1:${port}`, port, close };
 }
 
-/** The two ways to a relay, which keep one contract. */
+/** The two transports. A test that runs over both shows that they behave alike. */
 export const TRANSPORTS = {
   'Socket.IO': { startRelay, connect },
   'a route': {
@@ -50,13 +50,14 @@ export const TRANSPORTS = {
   },
 };
 
-/** What a contract suite runs on: a database and a transport. */
+/** The pairs of a database and a transport that a suite runs on, with `describe.each`. */
 export const SETUPS = [
   ['PGlite', 'Socket.IO'],
   ['PostgreSQL', 'Socket.IO'],
   ['PostgreSQL', 'a route'],
 ];
 
+/** A client that reconnects quickly, and is closed after the test. */
 export function connect(url, { socket, ...options } = {}) {
   const client = createClient({
     url,
@@ -67,7 +68,7 @@ export function connect(url, { socket, ...options } = {}) {
   return client;
 }
 
-/** Follows a ticket and records what comes. `decided` gives `'live'`, or the refusal. */
+/** Follows a ticket and records all that arrives. `decided` resolves to `'live'`, or to the refusal. */
 export function record(client, live, since?) {
   const seen = {
     messages: [],
@@ -81,9 +82,14 @@ export function record(client, live, since?) {
     const observer = {
       onMessage: (message) => seen.messages.push(message),
       onStale: (stale) => seen.stale.push(stale),
-      onPresence: (identities) => (seen.presence = identities),
+      onPresence(identities) {
+        seen.presence = identities;
+      },
       onLive: () => decide('live'),
-      onRefused: (refusal) => decide((seen.refusal = refusal)),
+      onRefused(refusal) {
+        seen.refusal = refusal;
+        decide(refusal);
+      },
     };
     seen.stop = client.follow(live, observer, since);
   });
@@ -97,7 +103,10 @@ export async function follow(client, live) {
   return seen;
 }
 
-/** A Socket.IO socket with none of the client's manners. */
+/**
+ * A plain Socket.IO socket, for sending what the real client never would. `frames` has every message that it has
+ * received, and `next(name)` resolves to the arguments of the next message with that name.
+ */
 export async function rawSocket(url, options = {}) {
   const socket = io(url, {
     path: '/_tidings',

@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkSessionOptions, type SessionOptions } from './access/sessions.ts';
+import { signingKey } from './access/signing-key.ts';
 import type { Database } from './database/driver.ts';
+import { readChanges } from './dependencies/read-changes.ts';
 import { Activity } from './log/activity.ts';
 import { LogDatabase } from './log/log-database.ts';
 import { Periodic } from './log/periodic.ts';
@@ -9,7 +11,7 @@ import { introduce, keepUp } from './log/upkeep.ts';
 import { Writer } from './log/writer.ts';
 import { Diagnostics } from './operator/diagnostics.ts';
 import { adjustableLimits, type PubSubLimits, readRenderBudget } from './operator/limits.ts';
-import { type AttachedRelay, relayFeed } from './relay/feed.ts';
+import { type AttachedRelay, watchTables } from './relay/instance-parts.ts';
 import type { Dispatcher } from './subscribers/dispatchers.ts';
 import { Durables } from './subscribers/durables.ts';
 import { Subscribers } from './subscribers/subscribers.ts';
@@ -34,11 +36,19 @@ export interface PubSubOptions {
   limits?: Partial<PubSubLimits>;
 }
 
+/** How often the log is trimmed while the instance is in use. */
 const UPKEEP_MS = 30_000;
 
 export type Instance = ReturnType<typeof createInstance>;
 
-/** Puts the backend's rooms together for one name, and starts and stops their background work. */
+/**
+ * Puts the backend's rooms together for one name, and starts and stops their background work.
+ *
+ *   unused ── the first `start()` ──> started ── `close()` ──> closed
+ *
+ * An unused instance opens no connection, so an app's `pubsub.ts` can be imported where there is no database, as in a
+ * build. That file runs again in each bundle and on hot reload, so `configure` can be called at any time.
+ */
 export function createInstance(name: string) {
   const { limits, adjust } = adjustableLimits();
   const diagnostics = new Diagnostics(name);
@@ -62,7 +72,7 @@ export function createInstance(name: string) {
   let state: 'unused' | 'started' | 'closed' = 'unused';
   let budget: number | undefined;
   let sessions: SessionOptions | undefined;
-  let announcing: Promise<unknown> | undefined;
+  let introducing: Promise<unknown> | undefined;
   let closing: Promise<void> | undefined;
 
   /** Every use of the instance begins here. Its background work goes on only while uses keep coming. */
@@ -72,8 +82,8 @@ export function createInstance(name: string) {
     activity.use();
     if (state === 'started') return;
     state = 'started';
-    // A failure is left for the upkeep to report.
-    announcing = Promise.allSettled([introduce({ store, limits, diagnostics }), tables.tidy()]);
+    // If this fails, the periodic upkeep meets the same failure and reports it.
+    introducing = Promise.allSettled([introduce({ store, limits, diagnostics }), tables.tidy()]);
     tables.start();
     durables.dispatchTo(dispatchers);
   }
@@ -86,8 +96,10 @@ export function createInstance(name: string) {
     if (wanted && !isDeepStrictEqual(wanted, tables.wanted)) tables.reconfigure(wanted);
     if (options.session) sessions = checkSessionOptions(options.session);
     diagnostics.debug = options.debug ?? diagnostics.debug;
-    for (const entry of Object.entries(options.dispatchers ?? {})) dispatchers.set(...entry);
-    if (options.database && store.use(options.database)) {
+    for (const [key, dispatcher] of Object.entries(options.dispatchers ?? {}))
+      dispatchers.set(key, dispatcher);
+    const hasNewDatabase = options.database && store.use(options.database);
+    if (hasNewDatabase) {
       poller.restart();
       tables.reconfigure();
     }
@@ -99,25 +111,45 @@ export function createInstance(name: string) {
   async function close(): Promise<void> {
     await writer.drain();
     await Promise.all([subscribers, durables, ...relays].map((part) => part.close()));
+    // A subscriber's handler may use the instance until it has finished, so the state changes only here.
     state = 'closed';
-    await Promise.all([announcing, upkeep.stop(), tables.close(), writer.close()]);
+    await Promise.all([introducing, upkeep.stop(), tables.close(), writer.close()]);
     await store.close();
   }
 
   function attach(relay: AttachedRelay): () => void {
     start();
     relays.add(relay);
-    return () => void relays.delete(relay);
+    return () => {
+      relays.delete(relay);
+    };
   }
 
-  const settings = { renderBudget: () => budget, sessions: () => sessions };
-  const parts = { store, poller, writer, tables, subscribers, durables, dispatchers, limits, diagnostics };
-  const feed = relayFeed({ ...parts, ...settings, attach });
-  const instance = {
+  const parts = {
     name,
+    store,
+    poller,
+    writer,
+    tables,
+    subscribers,
+    durables,
+    dispatchers,
+    limits,
+    diagnostics,
+    renderBudget: () => budget,
+    sessions: () => sessions,
+    attach,
+  };
+  const instance = {
     ...parts,
-    ...settings,
-    feed,
+    /** The parts again, with shortcuts for the test helpers, `doctor` and the benchmarks. */
+    feed: {
+      ...parts,
+      key: () => signingKey(poller),
+      readChanges: (channels: string[], after: number, head: number) =>
+        readChanges(store, channels, after, head),
+      watchTables: () => watchTables(parts),
+    },
     start,
     configure,
     close: () => (closing ??= close()),
@@ -126,6 +158,6 @@ export function createInstance(name: string) {
       return store.driver.appPool();
     },
   };
-  // Reading it chooses the database, which a spread of the instance must not do.
+  // Reading `database` settles which database is used. It is not enumerable, so that spreading the instance does not.
   return Object.defineProperty(instance, 'database', { enumerable: false });
 }

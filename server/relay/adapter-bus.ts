@@ -1,10 +1,13 @@
 import type { Server, ServerOptions } from 'socket.io';
-import type { RelayFeed } from '../../lib/backend/relay/feed.ts';
-import type { OpenBus } from '../../lib/backend/relay/notify-bus.ts';
+import type { InstanceParts } from '../../lib/backend/relay/instance-parts.ts';
+import { notifyBus, type OpenBus } from '../../lib/backend/relay/notify-bus.ts';
 
 export type Adapter = ServerOptions['adapter'];
 
-/** Socket.IO's Redis adapter drops its clients' promises, so an outage would end the process by an unhandled rejection. */
+/**
+ * Socket.IO's Redis adapter ignores the promises that its Redis clients return, so an outage would end the process with
+ * an unhandled rejection. This wraps both clients, to report each rejection instead.
+ */
 function catchRedisFailures(adapter: object, report: (error: unknown) => void): void {
   const clients = adapter as Record<string, object | undefined>;
   for (const name of ['pubClient', 'subClient']) {
@@ -22,15 +25,19 @@ function catchRedisFailures(adapter: object, report: (error: unknown) => void): 
   }
 }
 
-/** The relays' bus, carried by a Socket.IO adapter too, for where `LISTEN` does not work. Hearing a report twice does no harm. */
-export function withAdapter(io: Server, feed: RelayFeed, given: Adapter): OpenBus {
-  const event = `tidings:presence:${feed.instance}`;
+/**
+ * A bus between relays that uses a Socket.IO adapter as well as `NOTIFY`, for where `LISTEN` does not work. Where both
+ * work, a presence report arrives twice, which does no harm.
+ */
+export function adapterBus(io: Server, instance: InstanceParts, given: Adapter): OpenBus {
+  const event = `tidings:presence:${instance.name}`;
   const { adapter } = io.adapter(given).sockets;
   catchRedisFailures(adapter, (error) =>
-    feed.diagnostics.report('Presence could not reach other relays', error),
+    instance.diagnostics.report('Presence could not reach other relays', error),
   );
+  const openNotifyBus = notifyBus(instance);
   return (receive) => {
-    const bus = feed.bus(receive);
+    const bus = openNotifyBus(receive);
     const hear = (report: unknown) => receive(JSON.stringify(report));
     io.sockets.on(event, hear);
     return {

@@ -4,9 +4,9 @@ import { insidesOf } from '../../lib/next/create-pubsub.ts';
 import { resolveLimits } from '../../lib/backend/operator/limits.ts';
 import type { PubSub } from '../../lib/next/pubsub.ts';
 import { DEFAULT_PATH } from '../../lib/shared/protocol/protocol.ts';
-import { type Adapter, withAdapter } from './adapter-bus.ts';
+import { type Adapter, adapterBus } from './adapter-bus.ts';
 import { serveEndpoint } from './serve-endpoint.ts';
-import { oversized } from '../../lib/backend/relay/peer.ts';
+import { oversized } from '../../lib/backend/relay/refusals.ts';
 import { RelayServer } from '../../lib/backend/relay/relay-server.ts';
 import { RELAY_LIMITS, type RelayLimits } from '../../lib/backend/relay/limits.ts';
 import { allowedOrigins } from '../../lib/backend/relay/origins.ts';
@@ -34,38 +34,40 @@ export interface Relay {
  * @example const relay = attachRelay(createServer(handler), pubsub);
  */
 export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: RelayOptions = {}): Relay {
-  const { feed } = insidesOf(pubsub);
-  const path = `/${(options.path ?? DEFAULT_PATH).replace(/^\/+|\/+$/g, '')}`;
+  const instance = insidesOf(pubsub);
+  const barePath = (options.path ?? DEFAULT_PATH).replace(/^\/+|\/+$/g, '');
+  const path = `/${barePath}`;
   const limits = resolveLimits(RELAY_LIMITS, options.limits);
   const origins = allowedOrigins(options.origins);
   const metricsToken = options.metricsToken ?? process.env.TIDINGS_METRICS_TOKEN?.trim();
   let closing: Promise<void> | undefined;
   const close = () => (closing ??= shutDown());
-  const detach = feed.attach({ close });
+  const detach = instance.attach({ close });
 
   const io = new Server(httpServer, {
     path,
     serveClient: false,
-    // Next.js's hot reload upgrades connections on the same server.
+    // Engine.IO would otherwise destroy the upgrades on other paths, such as that of Next.js's hot reload.
     destroyUpgrade: false,
     cors: origins.length > 0 ? { origin: origins } : undefined,
-    allowRequest: (request, decide) =>
+    allowRequest(request, decide) {
       void relayServer.admit(request.headers, origins).then(
         () => {
-          const full = relayServer.full();
-          decide(full, !full);
+          const refusal = relayServer.refusalIfFull();
+          decide(refusal, refusal === undefined);
         },
         (error: Error) => decide(error.message, false),
-      ),
+      );
+    },
     pingInterval: limits.heartbeatMs,
     pingTimeout: limits.heartbeatMs,
-    // Room above the limit, so that a message a little over it is refused by name.
+    // Engine.IO closes a connection without saying why. This leaves room for the relay to refuse, and name the limit.
     maxHttpBufferSize: limits.messageBytes * 2,
   });
   // Node.js leaves an upgrading socket with no error listener, so a reset would end the process.
   httpServer.prependListener('upgrade', (_, socket) => socket.on('error', () => socket.destroy()));
-  const bus = options.adapter ? withAdapter(io, feed, options.adapter) : feed.bus;
-  const relayServer: RelayServer = new RelayServer({ ...feed, bus }, limits);
+  const openBus = options.adapter ? adapterBus(io, instance, options.adapter) : undefined;
+  const relayServer: RelayServer = new RelayServer(instance, limits, openBus);
   const closeSockets = serveSockets(io, relayServer, limits);
 
   const endpoints = {
@@ -73,15 +75,18 @@ export function attachRelay(httpServer: HttpServer, pubsub: PubSub, options: Rel
     unready: () => relayServer.unready(),
     metrics: () => relayServer.metrics(),
   };
-  const [next] = httpServer.listeners('request') as RequestListener[];
-  httpServer.removeAllListeners('request').on('request', (request, response) => {
-    // Engine.IO answers a long poll that is far over the limit by itself, and tells nobody.
-    if (request.method === 'POST' && request.url?.startsWith(`${path}/`))
-      response.once(
-        'finish',
-        () => response.statusCode === 413 && relayServer.noteRefusal(oversized(limits)),
-      );
-    if (!serveEndpoint(request, response, path, endpoints)) next!(request, response);
+  // Socket.IO has replaced the server's request listeners with one that calls them. The endpoints go ahead of that one.
+  const [socketIoListener] = httpServer.listeners('request') as RequestListener[];
+  httpServer.removeAllListeners('request');
+  httpServer.on('request', (request, response) => {
+    // Engine.IO itself refuses a long-polling message that is far over the limit. The status is the only sign of that.
+    if (request.method === 'POST' && request.url?.startsWith(`${path}/`)) {
+      response.once('finish', () => {
+        if (response.statusCode === 413) relayServer.noteRefusal(oversized(limits));
+      });
+    }
+    const wasEndpoint = serveEndpoint(request, response, path, endpoints);
+    if (!wasEndpoint) socketIoListener!(request, response);
   });
 
   async function shutDown(): Promise<void> {

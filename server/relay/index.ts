@@ -1,3 +1,4 @@
+// The entry point `tidings/relay`.
 export { attachRelay } from './attach-relay.ts';
 
 export type { Relay, RelayOptions } from './attach-relay.ts';

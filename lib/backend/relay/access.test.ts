@@ -131,7 +131,8 @@ describe.each(Object.keys(TRANSPORTS))('sessions, over %s', (transport) => {
     expect([seen.messages, seen.refusal.reason, dataOf(other.messages)]).toEqual([[], 'revoked', [1]]);
     expect(await record(client, live).decided).toMatchObject({ reason: 'revoked' });
     const { rows } = await database.pool.query('select channel from tidings.log');
-    expect(JSON.stringify([live, claimsOf(live), rows])).not.toContain('secret token');
+    const sealed = Buffer.from(claimsOf(live).sealed, 'base64url').toString('latin1');
+    expect(JSON.stringify([live, claimsOf(live), sealed, rows])).not.toContain('secret token');
   });
 
   test('no ticket outlasts its session', async () => {

@@ -1,45 +1,97 @@
-import type { RelayFeed } from './feed.ts';
-import type { Entry } from '../log/entry.ts';
-import type { Gap, ReplayFacts } from '../log/replay.ts';
+/**
+ * Asks the log about a batch of subscriptions that wait to join: may each join, and which events has it missed?
+ *
+ * A whole batch takes at most two queries. The first reads only facts: which positions the log still holds, what has been
+ * revoked, and how large each replay would be. The second reads the events, once for each channel, and only for the
+ * replays that are allowed and that fit in this round. So a page that is far behind never has its events loaded.
+ */
 import type { Refusal } from '../../shared/protocol/protocol.ts';
+import type { Entry, Log } from '../log/entry.ts';
+import { type Gap, readGaps, readReplayFacts, type ReplayFacts } from '../log/replay.ts';
 import type { RelayLimits } from './limits.ts';
 import type { Peer, Subscription } from './peer.ts';
-import { targetsOf } from './registry.ts';
-import { REVOKED } from './requests.ts';
+import { REVOKED, TOO_OLD } from './refusals.ts';
+import { revocationTargetsOf } from './registry.ts';
 
-/** What one round may replay in all, since live events wait for it. */
-const ROUND_BYTES = 8 * 1024 * 1024;
+/** What one round may replay in all. Live events wait until the replays have been sent. */
+const MAX_ROUND_BYTES = 8 * 1024 * 1024;
 
-/** Positions are microseconds. */
-const FLASH_SPAN = 10_000_000;
+/** A flash that is older than this is never replayed. Positions are microseconds, so this is 10 s. */
+const MAX_FLASH_AGE = 10_000_000;
 
-export const TOO_OLD: Refusal = {
-  reason: 'too-old',
-  detail: 'The log does not hold that position: it has been trimmed (retentionMs), restored or reset.',
-};
-
-/** Whether a subscription may join, and what it missed. One whose replay does not fit this round gets none, and stays waiting. */
+/** Why a subscription may not join, or else the events that it missed. */
 export type Verdict = { refusal: Refusal } | { missed: Entry[] };
 
-type Size = { events: number; bytes: number };
+interface ReplaySize {
+  events: number;
+  bytes: number;
+}
 
-const startOf = ({ since, resume }: Subscription, head: number) =>
+const NOTHING_MISSED: ReplaySize = { events: 0, bytes: 0 };
+
+interface Facts extends Pick<ReplayFacts, 'known' | 'revoked'> {
+  sizeOf(subscription: Subscription): ReplaySize;
+}
+
+/** The position after which a subscription's replay starts. */
+const replayStart = ({ since, resume }: Subscription, head: number) =>
   Math.min(since ?? head, resume?.since ?? head);
 
-const isRevoked = (subscription: Subscription, position: number, { revoked }: ReplayFacts) =>
-  targetsOf(subscription).some((target) => (revoked.get(target) ?? 0) > position);
+const isRevokedAfter = (position: number, subscription: Subscription, { revoked }: Facts) =>
+  revocationTargetsOf(subscription).some((target) => (revoked.get(target) ?? 0) > position);
+
+/** The first query. It is left out if every subscription is already at `head`. */
+async function readFacts(log: Log, batch: Subscription[], head: number, limits: RelayLimits): Promise<Facts> {
+  const positions = new Set<number>();
+  const targets = new Set<string>();
+  // Subscriptions that follow one channel from one position share a gap.
+  const gaps = new Map<string, Gap & { index: number }>();
+  const gapKey = (subscription: Subscription) => `${replayStart(subscription, head)} ${subscription.channel}`;
+  for (const subscription of batch) {
+    const { channel, position, since, resume } = subscription;
+    // A tab's first subscription starts at the head.
+    if (position === undefined || since === undefined) continue;
+    positions.add(position).add(since);
+    if (position < head || resume)
+      for (const target of revocationTargetsOf(subscription)) targets.add(target);
+    const after = replayStart(subscription, head);
+    const key = gapKey(subscription);
+    if (after < head && !gaps.has(key)) gaps.set(key, { channel, after, index: gaps.size });
+  }
+  positions.delete(head);
+
+  let found: ReplayFacts = { known: new Set(), revoked: new Map(), sizes: new Map() };
+  if (positions.size > 0 || gaps.size > 0) {
+    found = await readReplayFacts(log, {
+      positions: [...positions],
+      targets: [...targets],
+      gaps: [...gaps.values()],
+      head,
+      maxEvents: limits.replayEvents,
+    });
+  }
+  found.known.add(head);
+  return {
+    known: found.known,
+    revoked: found.revoked,
+    sizeOf(subscription) {
+      const gap = gaps.get(gapKey(subscription));
+      return (gap && found.sizes.get(gap.index)) ?? NOTHING_MISSED;
+    },
+  };
+}
 
 function refusalOf(
   subscription: Subscription,
-  size: Size,
-  found: ReplayFacts,
+  size: ReplaySize,
+  facts: Facts,
   limits: RelayLimits,
 ): Refusal | undefined {
   const { position, since } = subscription;
   if (position === undefined || since === undefined) return undefined;
-  // The ticket's own position must be there too, or a revocation after it might have been trimmed.
-  if (!found.known.has(position) || !found.known.has(since)) return TOO_OLD;
-  if (isRevoked(subscription, position, found)) return REVOKED;
+  // The log must hold the ticket's own position too, or a revocation after it might have been trimmed away.
+  if (!facts.known.has(position) || !facts.known.has(since)) return TOO_OLD;
+  if (isRevokedAfter(position, subscription, facts)) return REVOKED;
   if (size.events > limits.replayEvents) {
     return {
       reason: 'too-far-behind',
@@ -55,72 +107,65 @@ function refusalOf(
   return undefined;
 }
 
-/** Decides a batch of subscriptions in at most two queries, and finds what each has missed up to `head`. */
+/** The second query. It reads each channel from the earliest position that any of the subscriptions needs. */
+function readEvents(log: Log, subscriptions: Subscription[], head: number): Promise<Map<string, Entry[]>> {
+  const starts = new Map<string, number>();
+  for (const subscription of subscriptions) {
+    const { channel } = subscription;
+    starts.set(channel, Math.min(replayStart(subscription, head), starts.get(channel) ?? head));
+  }
+  const gaps = [...starts].map(([channel, after]) => ({ channel, after }));
+  return readGaps(log, gaps, head);
+}
+
+/** Picks one subscription's replay from the events of its channel. */
+function replayOf(subscription: Subscription, events: Entry[], head: number): Entry[] {
+  const { position: ticketPosition = 0, skip, wantsFlashes } = subscription;
+  const start = replayStart(subscription, head);
+  return events.filter(({ audience, position }) => {
+    if (position <= start) return false;
+    // The ticket withholds the events that are older than what its page rendered, such as a draft.
+    if (skip?.includes(position - ticketPosition)) return false;
+    return audience !== 'flash' || (wantsFlashes && position > head - MAX_FLASH_AGE);
+  });
+}
+
+/** Judges a batch as of `head`. A subscription whose replay does not fit this round gets no verdict, and waits on. */
 export async function catchUp(
-  feed: RelayFeed,
+  log: Log,
   batch: Subscription[],
   head: number,
   limits: RelayLimits,
 ): Promise<Map<Subscription, Verdict>> {
-  const gaps = new Map<string, Gap & { index: number }>();
-  const positions = new Set<number>();
-  const targets = new Set<string>();
-  const gapKey = (subscription: Subscription) => `${startOf(subscription, head)} ${subscription.channel}`;
-  for (const subscription of batch) {
-    const { channel, position, since, resume } = subscription;
-    if (position === undefined || since === undefined) continue;
-    const after = startOf(subscription, head);
-    positions.add(position).add(since);
-    if (position < head || resume) for (const target of targetsOf(subscription)) targets.add(target);
-    const key = gapKey(subscription);
-    if (after < head && !gaps.has(key)) gaps.set(key, { channel, after, index: gaps.size });
-  }
-  positions.delete(head);
-  const found: ReplayFacts =
-    positions.size === 0 && gaps.size === 0
-      ? { known: new Set(), revoked: new Map(), sizes: new Map() }
-      : await feed.readReplayFacts({
-          positions: [...positions],
-          targets: [...targets],
-          gaps: [...gaps.values()],
-          head,
-          maxEvents: limits.replayEvents,
-        });
-  found.known.add(head);
-
+  const facts = await readFacts(log, batch, head, limits);
   const verdicts = new Map<Subscription, Verdict>();
-  const replays: Subscription[] = [];
-  const earliest = new Map<string, number>();
-  const planned = new Map<Peer, number>();
+  const toReplay: Subscription[] = [];
+  /** What each peer will have waiting once the replays chosen so far have been sent. */
+  const plannedBytes = new Map<Peer, number>();
   let roundBytes = 0;
   for (const subscription of batch) {
-    const { peer, channel, resume } = subscription;
-    const size = found.sizes.get(gaps.get(gapKey(subscription))?.index ?? -1) ?? { events: 0, bytes: 0 };
-    const refusal = refusalOf(subscription, size, found, limits);
-    if (resume && isRevoked(subscription, resume.position, found)) subscription.resume = undefined;
-    const since = startOf(subscription, head);
-    const queued = planned.get(peer) ?? peer.unsent;
-    if (refusal || size.events === 0) verdicts.set(subscription, refusal ? { refusal } : { missed: [] });
-    else if (roundBytes < ROUND_BYTES && (queued === 0 || queued + size.bytes < limits.unsentBytes / 2)) {
+    const { peer, resume } = subscription;
+    const size = facts.sizeOf(subscription);
+    const refusal = refusalOf(subscription, size, facts, limits);
+    // The viewer may have had no access between a revoked ticket and this one, so those events are not replayed.
+    if (resume && isRevokedAfter(resume.position, subscription, facts)) subscription.resume = undefined;
+
+    // Replays alone must not get a peer dropped for `unsentBytes`. One with nothing waiting can take any one replay.
+    const peerBytes = plannedBytes.get(peer) ?? peer.unsentBytes;
+    const fitsPeer = peerBytes === 0 || peerBytes + size.bytes < limits.unsentBytes / 2;
+    if (refusal) {
+      verdicts.set(subscription, { refusal });
+    } else if (size.events === 0) {
+      verdicts.set(subscription, { missed: [] });
+    } else if (fitsPeer && roundBytes < MAX_ROUND_BYTES) {
       roundBytes += size.bytes;
-      planned.set(peer, queued + size.bytes);
-      earliest.set(channel, Math.min(since, earliest.get(channel) ?? since));
-      replays.push(subscription);
+      plannedBytes.set(peer, peerBytes + size.bytes);
+      toReplay.push(subscription);
     }
   }
 
-  const entries = await feed.readGaps(
-    [...earliest].map(([channel, after]) => ({ channel, after })),
-    head,
-  );
-  for (const subscription of replays) {
-    const { channel, position = 0, skip, flashes } = subscription;
-    const since = startOf(subscription, head);
-    const missed = entries
-      .get(channel)!
-      .filter(({ audience, position }) => audience !== 'flash' || (flashes && position > head - FLASH_SPAN))
-      .filter((entry) => entry.position > since && !skip?.includes(entry.position - position));
-    verdicts.set(subscription, { missed });
-  }
+  const events = await readEvents(log, toReplay, head);
+  for (const subscription of toReplay)
+    verdicts.set(subscription, { missed: replayOf(subscription, events.get(subscription.channel)!, head) });
   return verdicts;
 }

@@ -1,3 +1,4 @@
+// A relay's health and metrics endpoints. An answer is plain data, so that Node.js's server and a route handler can both send it.
 import { createHash, timingSafeEqual } from 'node:crypto';
 
 export interface Endpoints {
@@ -13,6 +14,7 @@ export interface Answer {
   headers: Record<string, string>;
 }
 
+/** Tokens are compared by their digests, because `timingSafeEqual` needs inputs of one length. */
 const digest = (text: string) => createHash('sha256').update(text).digest();
 
 export const answer = (status: number, text: string, headers = {}): Answer => ({
@@ -36,7 +38,8 @@ export async function answerEndpoint(
   }
   if (!metricsToken || !metrics)
     return answer(404, 'Metrics are off. Set TIDINGS_METRICS_TOKEN to turn them on.\n');
-  if (!timingSafeEqual(digest(authorization.replace(/^bearer +/i, '')), digest(metricsToken)))
+  const givenToken = authorization.replace(/^bearer +/i, '');
+  if (!timingSafeEqual(digest(givenToken), digest(metricsToken)))
     return answer(401, 'Send the metrics token as a bearer token.\n', { 'www-authenticate': 'Bearer' });
   return answer(200, await metrics(), { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' });
 }

@@ -1,242 +1,230 @@
+/**
+ * The hub carries the log to the connected browsers.
+ *
+ * A new subscription first needs the events that it missed, and then the live ones. If the log were read while that
+ * replay was being fetched, an event could fall between the two, or be in both. So one loop does both jobs in turn.
+ * Each round:
+ *
+ *   1. takes a batch of the subscriptions that wait to join,
+ *   2. reads the log's new entries, and delivers them to the live subscriptions (delivery.ts),
+ *   3. replays to the batch what it missed, up to the position just read, and makes it live (admission.ts),
+ *   4. answers the `sync` requests, and
+ *   5. rests, if delivering took long.
+ *
+ * The price is that live events wait while a batch catches up, so a batch is limited in number and in bytes.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { RelayFeed } from './feed.ts';
-import type { Tail } from '../log/tail.ts';
+import type { Parents } from '../dependencies/parents.ts';
 import type { Entry } from '../log/entry.ts';
-import type { FollowRequest } from '../../shared/protocol/protocol.ts';
-import { catchUp, TOO_OLD } from './catch-up.ts';
-import { Delivery, leadingDeletions } from './delivery.ts';
+import { Tail } from '../log/tail.ts';
+import { Admission } from './admission.ts';
+import { Delivery } from './delivery.ts';
+import { type InstanceParts, parentSource } from './instance-parts.ts';
 import type { RelayLimits } from './limits.ts';
 import type { Counters } from './metrics.ts';
-import { type MissedChanges, missedChanges } from './missed-changes.ts';
+import type { OpenBus } from './notify-bus.ts';
 import { Outgoing } from './outgoing.ts';
-import { joinedPacket, packet } from './packets.ts';
+import { packet } from './packets.ts';
 import type { Peer, Subscription } from './peer.ts';
 import { Presence } from './presence.ts';
+import { EXPIRED, SESSION_OVER, TOO_OLD } from './refusals.ts';
 import { Registry } from './registry.ts';
-import { EXPIRED, grantFor, type PeerRequest } from './requests.ts';
-import { isDue, SESSION_OVER, withEndedSessions } from './session-checks.ts';
-import { Sweep } from './sweep.ts';
-import { Staleness } from './staleness.ts';
 import { RenderQueue } from './render-queue.ts';
+import type { PeerRequest } from './requests.ts';
+import { withEndedSessions } from './session-checks.ts';
+import { Staleness } from './staleness.ts';
+import { Sweep } from './sweep.ts';
 
-const ROUND_SUBSCRIPTIONS = 2000;
 /**
- * After a fan-out the hub rests for this many times as long, so under load events gather into fewer,
- * larger writes. An idle hub has long since rested, and sends at once.
+ * A write to a socket costs much the same for one event as for several. So after a delivery the hub rests for this
+ * many times as long as the delivery took, and the events that gather meanwhile share one write. The hub is busy if
+ * some channel had more than one event. An event that reaches an idle hub is sent at once.
  */
 const REST_FACTOR = { quiet: 2, busy: 4 };
-/** A shorter rest would gather nothing, and only keep a lone change waiting. */
+/** A shorter rest would gather nothing, and would only keep a lone change waiting. */
 const MIN_REST_MS = 4;
 const MAX_REST_MS = 100;
-/** After a rest this long, a busy hub does not wait out the writers' own rest as well. */
+/**
+ * Under load, writers also pause before they move their entries from the outbox to the log. After a rest this long, a
+ * busy hub moves the entries itself, so that an event does not wait for both pauses.
+ */
 const LONG_REST_MS = 25;
 
 /**
- * Carries the log to peers. One loop reads, fans out and admits subscriptions in turn, so the
- * position stands still while a subscription catches up, and it joins with no gap and no repeat.
+ * Whether the hub has read up to every position that the subscription names. If it has not, the subscription cannot
+ * be judged yet: a position beyond `head` would look like one that the log has lost.
  */
+function isWithinReach({ position = 0, since = 0, skip = [] }: Subscription, head: number): boolean {
+  const lastSkipped = position + Math.max(0, ...skip);
+  return since <= head && lastSkipped <= head;
+}
+
 export class Hub {
-  readonly registry = new Registry((subscription, live) => this.#changed(subscription, live));
-  readonly delivery: Delivery;
-  readonly presence: Presence;
-  readonly tail: Tail;
-  #outgoing = new Outgoing();
-  #staleness: Staleness;
-  #renders: RenderQueue;
-  #syncs = new Map<Peer, number>();
-  #restedLong = false;
+  readonly #registry = new Registry((subscription, isLive) => this.#onLiveChange(subscription, isLive));
+  readonly #outgoing = new Outgoing();
+  readonly #renderQueue: RenderQueue;
+  readonly #staleness: Staleness;
+  readonly #delivery: Delivery;
+  readonly #presence: Presence;
+  readonly #admission: Admission;
+  readonly #tail: Tail;
+  /** The id of each peer's latest unanswered `sync`. */
+  readonly #pendingSyncs = new Map<Peer, number>();
+  #hasRestedLong = false;
 
   constructor(
-    private readonly feed: RelayFeed,
-    private readonly limits: RelayLimits,
-    private readonly counters: Counters,
+    private readonly instance: InstanceParts,
+    limits: RelayLimits,
+    counters: Counters,
+    openBus: OpenBus,
   ) {
-    const { registry } = this;
-    const { diagnostics } = feed;
-    this.#renders = new RenderQueue(feed);
-    const sweep = new Sweep(feed, {
-      position: () => this.tail.position ?? 0,
-      hasCapacity: () => this.#renders.hasCapacity(),
+    const { store, poller, diagnostics } = instance;
+    const registry = this.#registry;
+    const outgoing = this.#outgoing;
+    this.#renderQueue = new RenderQueue(instance);
+    const sweep = new Sweep(instance, {
+      position: () => this.position ?? 0,
+      reserveRender: () => this.#renderQueue.reserveForSweep(),
     });
-    this.#staleness = new Staleness(feed, this.#outgoing, sweep);
-    this.delivery = new Delivery({
-      registry,
-      staleness: this.#staleness,
-      outgoing: this.#outgoing,
-      counters,
-      diagnostics,
-    });
-    this.presence = new Presence(feed.bus, registry, limits.heartbeatMs, (channel, identities) => {
+    this.#staleness = new Staleness(instance, outgoing, sweep);
+    this.#delivery = new Delivery({ registry, staleness: this.#staleness, outgoing, counters, diagnostics });
+    this.#presence = new Presence(openBus, registry, limits.heartbeatMs, (channel, identities) => {
       const present = packet('presence', channel, identities);
-      this.delivery.fanOut(channel, () => present);
+      this.#delivery.fanOut(channel, () => present);
     });
-    this.tail = feed.tail({
+    this.#admission = new Admission({
+      instance,
+      limits,
+      counters,
+      registry,
+      outgoing,
+      delivery: this.#delivery,
+      staleness: this.#staleness,
+      presence: this.#presence,
+      wake: () => this.wake(),
+    });
+    this.#tail = new Tail(store, poller, {
       round: () => this.#round(),
       onError: (error) => diagnostics.report('The relay could not read the log; trying again', error),
     });
   }
 
+  /** The last position that has been read. Undefined before the first round. */
+  get position(): number | undefined {
+    return this.#tail.position;
+  }
+
+  /** How many channels have a live subscription. */
+  get channelCount(): number {
+    return this.#registry.channels.size;
+  }
+
+  /** Asks for another round. */
+  wake(): void {
+    this.#tail.wake();
+  }
+
   handle(peer: Peer, request: PeerRequest): void {
-    if (request.name === 'leave') return request.ids.forEach((id) => this.registry.end(peer, id));
-    if (request.name === 'turn') return this.#renders.ask(peer, request.id);
-    if (request.name === 'done') return this.#renders.done(peer, request.id);
-    if (request.name === 'follow')
-      void this.#checkSessions(request.requests.flatMap((each) => this.#follow(peer, each) ?? []));
-    else this.#syncs.set(peer, request.id);
-    this.tail.wake();
+    switch (request.name) {
+      case 'follow':
+        this.#admission.enqueue(peer, request.requests);
+        this.wake();
+        break;
+      case 'leave':
+        for (const id of request.ids) this.#registry.end(peer, id);
+        break;
+      case 'sync':
+        this.#pendingSyncs.set(peer, request.id);
+        this.wake();
+        break;
+      case 'turn':
+        this.#renderQueue.ask(peer, request.id);
+        break;
+      case 'done':
+        this.#renderQueue.done(peer, request.id);
+        break;
+    }
   }
 
+  /** Drops all that is kept for a peer whose connection has closed. */
   forget(peer: Peer): void {
-    for (const id of peer.slots.keys()) this.registry.end(peer, id);
-    this.#syncs.delete(peer);
-    this.#renders.forget(peer);
+    for (const id of peer.slots.keys()) this.#registry.end(peer, id);
+    this.#pendingSyncs.delete(peer);
+    this.#renderQueue.forget(peer);
   }
 
-  /** Tells quiet channels of expiry too, where a fan-out checks for itself, and checks sessions. */
-  async expire(): Promise<void> {
+  /**
+   * Ends the subscriptions whose ticket has expired or whose session is over. A fan-out checks expiry too, but a
+   * channel with no events has no fan-out, and its pages would never learn that they need a new ticket.
+   */
+  async evictExpired(): Promise<void> {
     const now = Date.now();
-    const ended = await withEndedSessions(this.feed, this.registry.live());
+    const signedOut = await withEndedSessions(this.instance, this.#registry.live());
     this.#outgoing.together(() => {
-      for (const subscription of this.registry.live()) {
-        if (ended.has(subscription)) this.delivery.evict(subscription, SESSION_OVER);
-        else if (subscription.expires <= now) this.delivery.evict(subscription, EXPIRED);
+      for (const subscription of this.#registry.live()) {
+        if (signedOut.has(subscription)) this.#delivery.evict(subscription, SESSION_OVER);
+        else if (subscription.expires <= now) this.#delivery.evict(subscription, EXPIRED);
       }
     });
   }
 
-  #changed(subscription: Subscription, live: boolean): void {
-    this.delivery.changed(subscription, live);
-    if (subscription.presence) this.presence.changed(subscription.channel);
-    if (live) this.#staleness.add(subscription);
-    else this.#staleness.delete(subscription);
+  async stop(): Promise<void> {
+    await Promise.all([this.#presence.close(), this.#tail.stop()]);
   }
 
-  #follow(peer: Peer, request: FollowRequest): Subscription | undefined {
-    const { id } = request;
-    const { channelsPerSocket } = this.limits;
-    peer.patches = request.patches === true;
-    if (!peer.slots.has(id) && peer.slots.size >= channelsPerSocket) {
-      const detail = `A socket may follow ${channelsPerSocket} channels (channelsPerSocket).`;
-      return void this.delivery.refuse(peer, id, { reason: 'limit', detail });
+  #onLiveChange(subscription: Subscription, isLive: boolean): void {
+    if (isLive) {
+      this.#delivery.add(subscription);
+      this.#staleness.add(subscription);
+    } else {
+      this.#delivery.delete(subscription);
+      this.#staleness.delete(subscription);
     }
-    const grant = grantFor(request, this.feed.instance, this.feed.key()!);
-    if ('reason' in grant)
-      return void this.delivery.refuse(
-        peer,
-        id,
-        { reason: grant.reason, detail: grant.detail },
-        grant.channel,
-      );
-    const subscription: Subscription = {
-      peer,
-      id,
-      ...grant,
-      ...(request.flashes === true && { flashes: true }),
-    };
-    this.registry.enqueue(subscription);
-    return subscription;
-  }
-
-  /** Outside the loop, so that an app which is slow to answer keeps only this peer waiting. */
-  async #checkSessions(subscriptions: Subscription[]): Promise<void> {
-    const due = subscriptions.filter((subscription) => isDue(this.feed, subscription));
-    if (due.length === 0) return;
-    for (const subscription of due) subscription.checking = true;
-    const ended = await withEndedSessions(this.feed, due);
-    for (const subscription of due) {
-      const { peer, id, channel } = subscription;
-      subscription.checking = false;
-      if (ended.has(subscription) && this.registry.waiting.has(subscription))
-        this.delivery.refuse(peer, id, SESSION_OVER, channel);
-    }
-    this.tail.wake();
+    if (subscription.presence) this.#presence.changed(subscription.channel);
   }
 
   async #round(): Promise<void> {
-    // Taken before the read, so the read reaches every position that their tickets know of.
-    const batch = this.#takeBatch();
-    const syncs = [...this.#syncs];
-    // Both promise everything committed so far, which may still be in the outbox.
-    if (batch.length > 0 || syncs.length > 0 || this.#restedLong) await this.feed.sequence();
+    // These are taken before the read, so that the read covers all that was committed before they arrived.
+    const batch = this.#admission.nextBatch();
+    const syncs = [...this.#pendingSyncs];
+    // `joined` and `synced` both promise everything committed so far, and some of that may still be in the outbox.
+    if (batch.length > 0 || syncs.length > 0 || this.#hasRestedLong) await this.instance.poller.sequence();
 
-    const { entries, more, lost, head } = await this.tail.readWhole();
-    const parents = await this.#staleness.dependents.lookUp(entries, this.feed);
-    const began = performance.now();
-    const isBusy = this.#outgoing.together(() => {
-      if (lost) for (const subscription of this.registry.live()) this.delivery.evict(subscription, TOO_OLD);
-      return this.delivery.deliver(entries, parents);
-    });
-    const rest = Math.min((performance.now() - began) * REST_FACTOR[isBusy ? 'busy' : 'quiet'], MAX_REST_MS);
-    this.#restedLong = isBusy && rest >= LONG_REST_MS;
+    const { entries, more, lost, head } = await this.#tail.readWhole();
+    const parents = await this.#staleness.dependents.lookUp(entries, parentSource(this.instance));
+    const restMs = this.#deliver(entries, parents, lost);
 
-    const reached = ({ position = 0, since = 0, skip }: Subscription) =>
-      Math.max(since, position + Math.max(0, ...(skip ?? []))) <= head;
-    const admitted = await this.#admit(more ? batch.filter(reached) : batch, head);
-    if (admitted > 0 && this.registry.waiting.size > 0) this.tail.wake();
+    const ready = more ? batch.filter((subscription) => isWithinReach(subscription, head)) : batch;
+    const decided = await this.#admission.admit(ready, head);
+    // Waking after a round that decided nothing would spin, for example while every waiting peer is congested.
+    if (decided > 0 && this.#registry.waiting.size > 0) this.wake();
+    // The tail starts the next round by itself. Until it reaches the log's end, no peer is in sync.
     if (more) return;
 
-    for (const [peer, id] of syncs) {
-      if (peer.waiting > 0) continue;
-      peer.send(packet('synced', id));
-      if (this.#syncs.get(peer) === id) this.#syncs.delete(peer);
-    }
-    if (rest >= MIN_REST_MS) await sleep(rest);
+    this.#answerSyncs(syncs);
+    if (restMs >= MIN_REST_MS) await sleep(restMs);
   }
 
-  /** A peer that is not reading waits until it has drained, and costs no queries meanwhile. */
-  #takeBatch(): Subscription[] {
-    const batch = [];
-    for (const subscription of this.registry.waiting) {
-      if (!subscription.peer.congested && !subscription.checking) batch.push(subscription);
-      if (batch.length === ROUND_SUBSCRIPTIONS) break;
-    }
-    return batch;
-  }
-
-  /** Gives how many were decided. */
-  async #admit(batch: Subscription[], head: number): Promise<number> {
-    if (batch.length === 0) return 0;
-    const verdicts = await catchUp(this.feed, batch, head, this.limits);
-    const accepted = batch.filter(
-      (subscription) => subscription.depends && 'missed' in (verdicts.get(subscription) ?? {}),
-    );
-    const changes = await missedChanges(this.feed, accepted, head);
-    this.#outgoing.together(() => {
-      for (const subscription of batch) {
-        const { peer, id, channel, expires } = subscription;
-        const verdict = expires <= Date.now() ? { refusal: EXPIRED } : verdicts.get(subscription);
-        // It may have been left or replaced during the queries.
-        if (!verdict || !this.registry.waiting.has(subscription)) continue;
-        if ('refusal' in verdict) this.delivery.refuse(peer, id, verdict.refusal, channel);
-        else this.#join(subscription, head, verdict.missed, changes.get(subscription));
-      }
+  /** Delivers what a round has read, and returns how long to rest. `lost` says that the log has skipped entries. */
+  #deliver(entries: Entry[], parents: Parents, lost: boolean): number {
+    const startedAt = performance.now();
+    const isBusy = this.#outgoing.together(() => {
+      if (lost) for (const subscription of this.#registry.live()) this.#delivery.evict(subscription, TOO_OLD);
+      return this.#delivery.deliver(entries, parents);
     });
-    return verdicts.size;
+    const factor = isBusy ? REST_FACTOR.busy : REST_FACTOR.quiet;
+    const restMs = Math.min((performance.now() - startedAt) * factor, MAX_REST_MS);
+    this.#hasRestedLong = isBusy && restMs >= LONG_REST_MS;
+    return restMs;
   }
 
-  #join(subscription: Subscription, head: number, events: Entry[], changes?: MissedChanges): void {
-    const { peer, id, channel, since = head } = subscription;
-    const { heldFrom } = changes ?? {};
-    const missed =
-      heldFrom === undefined
-        ? events
-        : [
-            ...events.filter(({ ends }) => ends < heldFrom),
-            ...leadingDeletions(events.filter(({ ends }) => ends === heldFrom)),
-          ];
-    const position = heldFrom === undefined ? head : Math.max(since, missed.at(-1)?.position ?? 0);
-    this.registry.makeLive(subscription);
-    this.#outgoing.send(peer, joinedPacket(id, channel, position, missed));
-    const present = heldFrom === undefined && this.presence.identities(channel);
-    if (present) this.#outgoing.send(peer, packet('presence', channel, present));
-    if (heldFrom !== undefined) this.delivery.hold([subscription]);
-    if (changes) this.#staleness.mark(changes.hit);
-    if (missed.length > 0) this.counters.replays++;
-    this.feed.diagnostics.trace('subscription', () => ({
-      by: 'browser',
-      channels: [channel],
-      position,
-      replayed: missed.length,
-    }));
+  #answerSyncs(syncs: [peer: Peer, id: number][]): void {
+    for (const [peer, id] of syncs) {
+      // A subscription that has yet to join has not had its replay, so its peer is answered in a later round.
+      if (peer.waitingCount > 0) continue;
+      peer.send(packet('synced', id));
+      // A newer `sync` that arrived during this round needs a round of its own.
+      if (this.#pendingSyncs.get(peer) === id) this.#pendingSyncs.delete(peer);
+    }
   }
 }

@@ -5,7 +5,7 @@ export interface RelayLimits {
   connections: number;
   /** Subscriptions that one socket may hold. Default 2,000. */
   channelsPerSocket: number;
-  /** Messages from one socket. Default 100. Past it the socket is dropped. */
+  /** Messages a second from one socket. Default 100. Past it the socket is dropped. */
   messagesPerSecond: number;
   /** The size of one message from a socket. Default 1 MiB. */
   messageBytes: number;
@@ -13,7 +13,7 @@ export interface RelayLimits {
   unsentBytes: number;
   /** Events replayed on one channel; a page that is further behind renders again. Default 1,000. */
   replayEvents: number;
-  /** Default 10 s. A silent connection ends after two of these, and a dead relay's presence after one. */
+  /** Default 10 s. A silent connection ends after twice this time, and a dead relay's presence after this time. */
   heartbeatMs: number;
 }
 

@@ -8,18 +8,22 @@ function parseOrigin(text: string): string {
 
 /** The origins that may connect besides the relay's own: those given, or else `TIDINGS_ORIGINS`. */
 export function allowedOrigins(given?: readonly string[]): string[] {
-  return (given ?? process.env.TIDINGS_ORIGINS?.split(/[\s,]+/).filter(Boolean) ?? []).map(parseOrigin);
+  const fromEnvironment = process.env.TIDINGS_ORIGINS?.split(/[\s,]+/).filter(Boolean);
+  return (given ?? fromEnvironment ?? []).map(parseOrigin);
 }
 
-/** A page cannot set any of these headers, and a request with no origin comes from no other site's script. */
+/**
+ * Keeps other sites' pages from connecting through their visitors' browsers. It is no check of access, which tickets
+ * decide: a program that is not a browser can send any headers that it likes.
+ */
 export function isAllowed(headers: IncomingHttpHeaders, origins: readonly string[]): boolean {
   const { origin, host } = headers;
+  // A script's request to another site has an `Origin`. One made by a tag, such as an image, has only `Sec-Fetch-Site`.
   if (origin === undefined) return headers['sec-fetch-site'] !== 'cross-site';
   if (origins.includes(origin)) return true;
-  const forwarded = String(headers['x-forwarded-host'] ?? '')
-    .split(',')[0]
-    ?.trim();
-  return (
-    URL.canParse(origin) && [host, forwarded].some((own) => own && own.toLowerCase() === new URL(origin).host)
-  );
+  if (!URL.canParse(origin)) return false;
+  // Behind proxies, the host that the browser asked for is the first in `X-Forwarded-Host`.
+  const [forwardedHost] = String(headers['x-forwarded-host'] ?? '').split(',');
+  const originHost = new URL(origin).host;
+  return [host, forwardedHost?.trim()].some((ownHost) => ownHost && ownHost.toLowerCase() === originHost);
 }

@@ -4,10 +4,10 @@ import type { Body, RelayMessages } from '../../shared/protocol/protocol.ts';
 
 /** A message, encoded once for any number of peers. */
 export interface Packet {
-  /** A JSON array of its name and arguments. */
+  /** A JSON array of the message's name and arguments. */
   text: string;
   bytes: number;
-  /** Where the relay's transport keeps its own encoding of it. */
+  /** The transport keeps its own encoding of the message here, so that it too encodes once for all peers. */
   framed?: unknown;
 }
 
@@ -19,8 +19,14 @@ export function packet<Name extends keyof RelayMessages>(
   return { text, bytes: Buffer.byteLength(text), framed: undefined };
 }
 
-const eventList = (entries: Entry[], position: number) =>
-  abridge(entries.map((entry) => ({ p: entry.position - position, ...(JSON.parse(entry.body) as Body) })));
+/** On the wire, an event's position is an offset from that of its message, which takes fewer digits. */
+function eventList(entries: Entry[], position: number) {
+  const events = entries.map((entry) => ({
+    p: entry.position - position,
+    ...(JSON.parse(entry.body) as Body),
+  }));
+  return abridge(events);
+}
 
 export function eventsPacket(channel: string, entries: Entry[]): Packet {
   const { position } = entries.at(-1)!;

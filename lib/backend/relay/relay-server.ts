@@ -1,164 +1,211 @@
+/**
+ * The part of a relay that is the same for both transports, Socket.IO and the route handler's stream. A transport calls,
+ * for each connection and in this order: `admit`, `refusalIfFull`, `newPeer`, `greet`, `receive` for each message, and
+ * `forget`.
+ *
+ * The hub polls the database, so it runs only while somebody is connected, and an idle relay makes no query.
+ *
+ *   idle ── a peer is greeted ──> running ── IDLE_AFTER_MS with no peer ──> idle
+ */
 import type { IncomingHttpHeaders } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { RelayFeed } from './feed.ts';
-import { Periodic } from '../log/periodic.ts';
 import { PROTOCOL, type Refusal } from '../../shared/protocol/protocol.ts';
+import { signingKey } from '../access/signing-key.ts';
+import { Periodic } from '../log/periodic.ts';
 import { Hub } from './hub.ts';
+import type { InstanceParts } from './instance-parts.ts';
 import type { RelayLimits } from './limits.ts';
 import { newCounters, noteRefusal, renderMetrics } from './metrics.ts';
+import { notifyBus, type OpenBus } from './notify-bus.ts';
 import { isAllowed } from './origins.ts';
 import { packet } from './packets.ts';
-import { type Link, Peer, type PeerHost } from './peer.ts';
+import { type Connection, Peer, type PeerHost } from './peer.ts';
 import { parseRequest } from './requests.ts';
 
-const EXPIRY_SWEEP_MS = 1000;
-/** How long a relay stays awake after its last connection, since a reload brings another. */
-const DOZE_MS = 3000;
-const PROBE_MS = 2000;
+const EXPIRY_CHECK_MS = 1000;
+/** How long the hub runs on after the last connection has closed, since a reload soon brings another. */
+const IDLE_AFTER_MS = 3000;
+/** How long a readiness probe of an idle relay waits for the database. */
+const PROBE_TIMEOUT_MS = 2000;
 
 const MALFORMED: Refusal = {
   reason: 'invalid',
   detail: 'The message is not a well-formed follow, leave, sync, turn or done. Browsers cannot publish.',
 };
 
-/** A relay without its transport: each link gets a peer, and only its checked messages reach the hub. */
+export class ForbiddenOriginError extends Error {}
+
+interface Running {
+  hub: Hub;
+  stop(): Promise<unknown>;
+}
+
 export class RelayServer {
-  readonly counters = newCounters();
   closed = false;
-  #peers = new Set<Peer>();
-  /** Connections, those that have not yet said anything included. */
-  #links = 0;
-  #host: PeerHost;
-  /** Absent while nobody is connected, so that an idle relay makes no query. */
-  #awake?: { hub: Hub; stop(): Promise<unknown> };
-  #dozing?: NodeJS.Timeout;
+  readonly #counters = newCounters();
+  /** The peers that have been greeted. */
+  readonly #peers = new Set<Peer>();
+  /** All open connections, including those that have not been greeted yet. */
+  #connectionCount = 0;
+  readonly #peerHost: PeerHost;
+  /** Undefined while the relay is idle. */
+  #running?: Running;
+  #idleTimer?: NodeJS.Timeout;
+  /** Resolves when every earlier hub has stopped. */
   #stopping?: Promise<unknown>;
 
   constructor(
-    private readonly feed: RelayFeed,
+    private readonly instance: InstanceParts,
     private readonly limits: RelayLimits,
+    private readonly openBus: OpenBus = notifyBus(instance),
   ) {
-    this.#host = { limits, drained: () => this.#awake?.hub.tail.wake(), dropped: this.noteRefusal };
+    this.#peerHost = {
+      limits,
+      onDrained: () => this.#running?.hub.wake(),
+      onDropped: (refusal) => this.noteRefusal(refusal),
+    };
   }
 
-  noteRefusal = (refusal: Refusal): void =>
-    noteRefusal({ counters: this.counters, diagnostics: this.feed.diagnostics }, refusal);
+  /** Counts and traces a refusal. */
+  noteRefusal(refusal: Refusal): void {
+    noteRefusal({ counters: this.#counters, diagnostics: this.instance.diagnostics }, refusal);
+  }
 
-  /** Why the relay should get no traffic, if there is a reason. An idle relay asks the database. */
+  /** Why the relay should get no traffic, if there is a reason. */
   async unready(): Promise<string | undefined> {
-    const asked = () =>
-      Promise.race([
-        this.feed.sequence().then(
-          () => true,
-          () => false,
-        ),
-        sleep(PROBE_MS, false, { ref: false }),
-      ]);
     if (this.closed) return 'draining';
-    return (this.#awake ? this.feed.healthy() : await asked()) ? undefined : 'the database cannot be reached';
+    // An idle relay does not poll, so it has to ask the database.
+    const isHealthy = this.#running ? this.instance.poller.healthy : await this.#probeDatabase();
+    return isHealthy ? undefined : 'the database cannot be reached';
   }
 
   metrics(): Promise<string> {
-    const hub = this.#awake?.hub;
+    const hub = this.#running?.hub;
     const gauges = {
       connections: this.#peers.size,
-      channels: hub?.registry.channels.size ?? 0,
-      position: hub?.tail.position,
+      channels: hub?.channelCount ?? 0,
+      position: hub?.position,
     };
-    return renderMetrics(this.feed, this.counters, gauges);
+    return renderMetrics(this.instance, this.#counters, gauges);
   }
 
-  /** Resolves when tickets can be checked. Rejects with the reason to turn a connection away. */
+  /** Resolves when the request's tickets can be checked. Rejects with the reason to turn the request away. */
   async admit(headers: IncomingHttpHeaders, origins: readonly string[]): Promise<void> {
+    const { poller } = this.instance;
     if (!isAllowed(headers, origins)) {
-      const { diagnostics } = this.feed;
-      const detail = `The origin ${JSON.stringify(headers.origin)} may not connect. Add it to \`origins\` or TIDINGS_ORIGINS.`;
-      this.counters.refusals.origin++;
-      diagnostics.trace('refusal', () => ({ reason: 'origin', detail }));
-      // Without the origin, so that a stranger cannot fill the console with different ones.
-      const advice = 'If it is yours, add it to `origins` or TIDINGS_ORIGINS. TIDINGS_DEBUG=1 names it.';
-      diagnostics.report('A page from another origin was refused', advice);
-      throw new Error('This origin may not connect.');
+      this.#noteForbiddenOrigin(headers.origin);
+      throw new ForbiddenOriginError('This origin may not connect.');
     }
-    if (!this.feed.key())
-      await this.feed.sequence().catch(() => Promise.reject(new Error('The relay is not ready.')));
+    // A generated signing key is in the database, and comes with the first answer from there.
+    if (!signingKey(poller)) {
+      try {
+        await poller.sequence();
+      } catch {
+        throw new Error('The relay is not ready.');
+      }
+    }
     if (this.closed) throw new Error('The relay is draining.');
   }
 
-  /** Why no further connection may open, if there is a reason. */
-  full(): string | undefined {
-    if (this.#links < this.limits.connections) return undefined;
+  /** If no further connection may open, counts a refusal and returns its text. */
+  refusalIfFull(): string | undefined {
+    if (this.#connectionCount < this.limits.connections) return undefined;
     const detail = `A relay takes ${this.limits.connections} connections (connections).`;
     this.noteRefusal({ reason: 'limit', detail });
     return detail;
   }
 
-  newPeer(link: Link): Peer {
-    this.#links++;
-    return new Peer(link, this.#host);
+  newPeer(connection: Connection): Peer {
+    this.#connectionCount++;
+    return new Peer(connection, this.#peerHost);
   }
 
-  /** The peer can be written to from now on. `protocol` is the version that it says it speaks. */
+  /** Call this once the peer can be written to. `protocol` is the version that the client says it speaks. */
   greet(peer: Peer, protocol: unknown): void {
     this.#peers.add(peer);
-    clearTimeout(this.#dozing);
-    this.#awake ??= this.#wake();
+    clearTimeout(this.#idleTimer);
+    this.#running ??= this.#startHub();
     if (typeof protocol === 'number' && protocol > 1) {
       peer.protocol = PROTOCOL;
       peer.send(packet('hello', PROTOCOL));
     }
-    if (!this.feed.healthy()) peer.send(packet('state', false));
+    if (!this.instance.poller.healthy) peer.send(packet('state', false));
   }
 
   receive(peer: Peer, name: unknown, value: unknown): void {
     if (peer.closed) return;
     const request = parseRequest(name, value);
-    if (request) this.#awake?.hub.handle(peer, request);
+    if (request) this.#running?.hub.handle(peer, request);
     else peer.drop(MALFORMED);
   }
 
-  /** Its link has closed. */
+  /** Call this when the peer's connection has closed. */
   forget(peer: Peer): void {
-    this.#links--;
+    this.#connectionCount--;
     peer.closed = true;
-    this.#awake?.hub.forget(peer);
-    if (this.#peers.delete(peer) && this.#peers.size === 0)
-      this.#dozing = setTimeout(() => this.#sleep(), DOZE_MS).unref();
+    this.#running?.hub.forget(peer);
+    const wasGreeted = this.#peers.delete(peer);
+    if (wasGreeted && this.#peers.size === 0)
+      this.#idleTimer = setTimeout(() => this.#stopHub(), IDLE_AFTER_MS).unref();
   }
 
-  /** Closes every link, so that its client reconnects elsewhere. */
+  /** Closes every connection, so that its client reconnects elsewhere. */
   async close(): Promise<void> {
     this.closed = true;
     for (const peer of this.#peers) {
       peer.close();
       this.forget(peer);
     }
-    this.#sleep();
+    this.#stopHub();
     await this.#stopping;
   }
 
-  #wake() {
-    const { feed } = this;
-    const hub = new Hub(feed, this.limits, this.counters);
-    const expiry = new Periodic(
-      () => hub.expire(),
-      () => EXPIRY_SWEEP_MS,
-      (error) => feed.diagnostics.report('Tickets could not be checked', error),
+  #probeDatabase(): Promise<boolean> {
+    const answered = this.instance.poller.sequence().then(
+      () => true,
+      () => false,
     );
-    const stopListening = feed.onHealth((healthy) => {
-      const state = packet('state', healthy);
-      for (const peer of this.#peers) peer.send(state);
+    return Promise.race([answered, sleep(PROBE_TIMEOUT_MS, false, { ref: false })]);
+  }
+
+  #noteForbiddenOrigin(origin?: string): void {
+    const { diagnostics } = this.instance;
+    const detail = `The origin ${JSON.stringify(origin)} may not connect. Add it to \`origins\` or TIDINGS_ORIGINS.`;
+    this.#counters.refusals.origin++;
+    diagnostics.trace('refusal', () => ({ reason: 'origin', detail }));
+    // The report leaves the origin out, so that a stranger cannot fill the console by sending different ones.
+    const advice = 'If it is yours, add it to `origins` or TIDINGS_ORIGINS. TIDINGS_DEBUG=1 names it.';
+    diagnostics.report('A page from another origin was refused', advice);
+  }
+
+  #startHub(): Running {
+    const { poller, diagnostics } = this.instance;
+    const hub = new Hub(this.instance, this.limits, this.#counters, this.openBus);
+    const expiryChecks = new Periodic(
+      () => hub.evictExpired(),
+      () => EXPIRY_CHECK_MS,
+      (error) => diagnostics.report('Tickets could not be checked', error),
+    );
+    const stopListening = poller.listen({
+      wake() {},
+      health: (isHealthy) => {
+        const state = packet('state', isHealthy);
+        for (const peer of this.#peers) peer.send(state);
+      },
     });
-    expiry.start();
+    expiryChecks.start();
     return {
       hub,
-      stop: () => (stopListening(), Promise.all([hub.presence.close(), hub.tail.stop(), expiry.stop()])),
+      stop() {
+        stopListening();
+        return Promise.all([hub.stop(), expiryChecks.stop()]);
+      },
     };
   }
 
-  #sleep(): void {
-    clearTimeout(this.#dozing);
-    this.#stopping = Promise.all([this.#stopping, this.#awake?.stop()]);
-    this.#awake = undefined;
+  #stopHub(): void {
+    clearTimeout(this.#idleTimer);
+    this.#stopping = Promise.all([this.#stopping, this.#running?.stop()]);
+    this.#running = undefined;
   }
 }

@@ -7,9 +7,9 @@ beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'performance'] }));
 afterEach(() => vi.useRealTimers());
 
 function crowd(size, host = {}) {
-  const turns = new RenderQueue({ healthy: () => true, renderBudget() {}, ...host });
+  const turns = new RenderQueue({ poller: { healthy: true }, renderBudget() {}, ...host });
   const going = [];
-  const peers = upTo(size).map((n) => ({ send: () => going.push(n), owed: { renders: 1 } }));
+  const peers = upTo(size).map((n) => ({ send: () => going.push(n), pending: { renders: 1 } }));
   for (const peer of peers) turns.ask(peer, 1);
   return { turns, peers, going };
 }
@@ -26,11 +26,11 @@ test('a few go at once, and each that is done or gone makes way for the next in 
 
 test('sockets with no stale ticket, and the sweep, take no place in the queue', () => {
   const { turns, going } = crowd(0);
-  const ask = (name, owed) => turns.ask({ send: () => going.push(name), owed }, 1);
+  const ask = (name, pending) => turns.ask({ send: () => going.push(name), pending }, 1);
   for (const n of upTo(1000)) ask(-n, { renders: 0 });
-  expect(turns.hasCapacity()).toBe(true);
+  expect(turns.reserveForSweep()).toBe(true);
   for (const name of ['sweep', 'sweep']) ask(name, { renders: 0, sweep: true });
-  expect(turns.hasCapacity()).toBe(false);
+  expect(turns.reserveForSweep()).toBe(false);
   for (const n of upTo(5)) ask(n, { renders: 1 });
   expect(going.slice(1000)).toEqual(['sweep', 'sweep', 1, 2, 3, 4]);
 });
@@ -49,21 +49,21 @@ test('a fixed budget is that many a second', async () => {
 });
 
 test('nobody goes while the database is down', async () => {
-  let healthy = false;
-  const { going } = crowd(2, { healthy: () => healthy });
+  const poller = { healthy: false };
+  const { going } = crowd(2, { poller });
   await vi.advanceTimersByTimeAsync(1000);
   expect(going).toEqual([]);
-  healthy = true;
+  poller.healthy = true;
   await vi.runAllTimersAsync();
   expect(going).toEqual([1, 2]);
 });
 
 test.each([
   ['this process lags', (window) => window.adjust(60, window.size)],
-  ['renders queue elsewhere', (window) => (window.took(900), window.adjust(0, window.size))],
+  ['renders queue elsewhere', (window) => (window.recordRender(900), window.adjust(0, window.size))],
 ])('the window grows while that is free, and shrinks when %s', (_, strain) => {
   const window = new RenderWindow();
-  window.took(200);
+  window.recordRender(200);
   for (let n = 0; n < 30; n++) window.adjust(0, window.size);
   const grown = window.size;
   expect(grown).toBeGreaterThan(50);

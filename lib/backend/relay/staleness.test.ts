@@ -72,7 +72,7 @@ describe.each(SETUPS)('stale tickets on %s, over %s', (kind, transport) => {
     const request = {};
     setRenderHook({
       markDynamic() {},
-      scope: () => ({ key: request, request, kind: 'render', tags: () => [] }),
+      context: () => ({ key: request, request, kind: 'render', tags: () => [] }),
       beforeServing() {},
       afterResponse() {},
       expireTags: () => true,

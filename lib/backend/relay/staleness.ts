@@ -1,31 +1,69 @@
+/**
+ * Sends `stale` to a subscription when a change concerns the data that its page shows.
+ *
+ * A page answers `stale` by rendering again and following a new ticket, and that render sees all later changes too. So
+ * a subscription is told only once, and a busy table costs nothing more for the pages that already know. The exception
+ * is the deletion of the ticket's own record, which is told of even after another change.
+ */
 import { Dependents, type Hit } from '../dependencies/dependents.ts';
 import type { Parents } from '../dependencies/parents.ts';
 import type { Entry } from '../log/entry.ts';
 import { describeChange, isTableChannel } from '../triggers/change.ts';
-import type { RelayFeed } from './feed.ts';
-import { awaitsMore, isOwnWrite } from './missed-changes.ts';
+import { type InstanceParts, watchTables } from './instance-parts.ts';
+import { isOwnWrite, needsLaterChanges } from './missed-changes.ts';
 import type { Outgoing } from './outgoing.ts';
 import { packet } from './packets.ts';
 import type { Subscription } from './peer.ts';
 import type { Sweep } from './sweep.ts';
 
-/** A page whose render wrote to a table hears of that table's changes no sooner than this after it, or it would never rest. */
-const OWN_WRITE_MS = 3000;
+/**
+ * A page whose render writes to a table that it also reads makes itself stale, and would render without end. So it
+ * hears of that table's changes no sooner than this after its render.
+ */
+const OWN_WRITE_DELAY_MS = 3000;
+
+/**
+ * What a subscription has been told.
+ *
+ *   fresh ── a change ──> stale ── its record is deleted ──> deleted
+ *     └──────────────── its record is deleted ─────────────────^
+ */
+type Stage = 'fresh' | 'stale' | 'deleted';
 
 interface Watch {
-  stage: 'fresh' | 'told' | 'told deleted';
-  pause?: NodeJS.Timeout;
+  stage: Stage;
+  /** Runs while word of a page's own write is being delayed. */
+  delay?: NodeJS.Timeout;
 }
 
-/** Tells subscriptions when their data has changed. */
+/** A deletion that lists no rows may have spared the record, so it counts only as a change. */
+function deletesRecord({ dependency, change }: Hit<Subscription>): boolean {
+  if (!dependency.record) return false;
+  return change.o === 'TRUNCATE' || (change.o === 'DELETE' && Boolean(change.r));
+}
+
+/** How much longer word of this change must wait. It is 0 or less if it need not. */
+function remainingDelayMs(hit: Hit<Subscription>): number {
+  if (!isOwnWrite(hit)) return 0;
+  // The ticket's time is from another server's clock, which may be ahead of this one.
+  const ageMs = Math.max(0, Date.now() - hit.holder.tracked!.madeAt);
+  return OWN_WRITE_DELAY_MS - ageMs;
+}
+
+const dependsOnTables = ({ depends = [] }: Subscription) =>
+  depends.some(({ channel }) => isTableChannel(channel));
+
 export class Staleness {
+  /** The subscriptions that a change could still matter to. */
   readonly dependents = new Dependents<Subscription>();
-  #watches = new Map<Subscription, Watch>();
-  #onTables = 0;
+  /** Every live subscription that has dependencies. */
+  readonly #watches = new Map<Subscription, Watch>();
+  /** How many of those depend on a table. The database is polled quickly only while there is one. */
+  #tableDependents = 0;
   #stopWatchingTables?: () => void;
 
   constructor(
-    private readonly feed: RelayFeed,
+    private readonly instance: InstanceParts,
     private readonly outgoing: Outgoing,
     private readonly sweep: Sweep,
   ) {}
@@ -35,59 +73,69 @@ export class Staleness {
     this.dependents.add(subscription);
     this.sweep.add(subscription);
     this.#watches.set(subscription, { stage: 'fresh' });
-    this.#count(subscription, 1);
+    if (dependsOnTables(subscription)) this.#tableDependents++;
+    this.#updatePolling();
   }
 
   delete(subscription: Subscription): void {
-    clearTimeout(this.#watches.get(subscription)?.pause);
-    if (!this.#watches.delete(subscription)) return;
+    const watch = this.#watches.get(subscription);
+    if (!watch) return;
+    clearTimeout(watch.delay);
+    this.#watches.delete(subscription);
     this.dependents.delete(subscription);
     this.sweep.delete(subscription);
-    this.#count(subscription, -1);
+    if (dependsOnTables(subscription)) this.#tableDependents--;
+    this.#updatePolling();
   }
 
+  /** Each change of one transaction, paired with each subscription that it concerns. */
   hits(transaction: readonly Entry[], parents?: Parents): Hit<Subscription>[] {
     return this.#watches.size > 0 ? [...this.dependents.hits(transaction, parents)] : [];
   }
 
-  /** `hit` is the last change that concerns its holder. */
+  /** Tells a subscription of the last change that concerns it, unless it already knows as much. */
   mark(hit: Hit<Subscription>): void {
-    const { holder, dependency, change, entry } = hit;
-    const watch = this.#watches.get(holder);
-    if (!watch || holder.peer.protocol < 2) return;
-    const isDeletion = dependency.record && (change.o === 'TRUNCATE' || (change.o === 'DELETE' && change.r));
-    if (isDeletion && watch.stage !== 'told deleted') return this.#tell(hit, watch, true);
+    const watch = this.#watches.get(hit.holder);
+    // Version 1 of the protocol has no `stale`.
+    if (!watch || hit.holder.peer.protocol < 2) return;
+    if (deletesRecord(hit) && watch.stage !== 'deleted') return this.#tell(hit, watch, 'deleted');
     if (watch.stage !== 'fresh') return;
-    const pause = isOwnWrite(hit)
-      ? Math.min(OWN_WRITE_MS, holder.tracked!.madeAt + OWN_WRITE_MS - Date.now())
-      : 0;
-    if (pause <= 0) return this.#tell(hit, watch);
-    watch.pause ??= setTimeout(() => this.#tell(hit, watch), pause);
-    this.feed.diagnostics.warn(
+
+    const delayMs = remainingDelayMs(hit);
+    if (delayMs <= 0) return this.#tell(hit, watch, 'stale');
+    watch.delay ??= setTimeout(() => this.#tell(hit, watch, 'stale'), delayMs);
+    this.#warnOfOwnWrite(hit);
+  }
+
+  #tell({ holder, entry, change }: Hit<Subscription>, watch: Watch, stage: 'stale' | 'deleted'): void {
+    const { peer, id, channel, page, explain, held = false } = holder;
+    const { position } = entry;
+    clearTimeout(watch.delay);
+    watch.stage = stage;
+    this.sweep.delete(holder);
+    if (!needsLaterChanges(holder, held)) this.dependents.delete(holder);
+
+    const cause = () => describeChange(entry.channel, change);
+    const deleted = stage === 'deleted' ? true : undefined;
+    peer.pending.renders++;
+    this.outgoing.send(peer, packet('stale', id, { position, deleted, cause: explain && cause() }));
+    this.instance.diagnostics.trace('stale', () => ({ channel, page, position, cause: cause() }));
+  }
+
+  #warnOfOwnWrite({ holder, entry, change }: Hit<Subscription>): void {
+    this.instance.diagnostics.warn(
       `The live page ${holder.page} causes its own renders, so they are being slowed. It is followed by ` +
         `${describeChange(entry.channel, change)}. Move that write out of the render, or skip it where the request has the header x-tidings-render.`,
       `own write ${holder.page} ${entry.channel}`,
     );
   }
 
-  /** The database is polled quickly only while someone would hear of what that finds. */
-  #count({ depends }: Subscription, by: number): void {
-    if (depends!.some(({ channel }) => isTableChannel(channel))) this.#onTables += by;
-    if (this.#onTables > 0) return void (this.#stopWatchingTables ??= this.feed.watchTables());
-    this.#stopWatchingTables?.();
-    this.#stopWatchingTables = undefined;
-  }
-
-  #tell({ holder, entry, change }: Hit<Subscription>, watch: Watch, deleted?: true): void {
-    const { peer, id, channel, page, explain, held = false } = holder;
-    const { position } = entry;
-    const cause = () => describeChange(entry.channel, change);
-    clearTimeout(watch.pause);
-    watch.stage = deleted ? 'told deleted' : 'told';
-    this.sweep.delete(holder);
-    if (!awaitsMore(holder, held)) this.dependents.delete(holder);
-    peer.owed.renders++;
-    this.outgoing.send(peer, packet('stale', id, { position, deleted, cause: explain && cause() }));
-    this.feed.diagnostics.trace('stale', () => ({ channel, page, position, cause: cause() }));
+  #updatePolling(): void {
+    if (this.#tableDependents > 0) {
+      this.#stopWatchingTables ??= watchTables(this.instance);
+    } else {
+      this.#stopWatchingTables?.();
+      this.#stopWatchingTables = undefined;
+    }
   }
 }

@@ -1,65 +1,89 @@
-import type { RelayFeed } from './feed.ts';
+/**
+ * A tracked page depends on what its tracked queries read. It may also show what those queries do not reveal: the
+ * clock, an unwatched table, or a read through an untracked client. No change would ever make it stale for those.
+ *
+ * The sweep is the safety net. It has such a page render again once the page is `sweepMs` old. The page's ticket says
+ * whether that holds always, or only if something has been logged since its render. Most of these renders change
+ * nothing, so they go one at a time, the oldest page first, and only while the render queue has capacity to spare.
+ */
+import type { InstanceParts } from './instance-parts.ts';
 import { packet } from './packets.ts';
 import type { Subscription } from './peer.ts';
 
-/** From one page's turn to the next's, and from one look for pages that are due to the next. */
-const TICK_MS = 20;
-const LOOK_MS = 1000;
+/** The pause between one due page and the next. */
+const STEP_MS = 20;
+/** The pause between scans for pages that are due. A scan visits every page. */
+const SCAN_MS = 1000;
+/** What the inspector and the trace give as the cause of the render. */
+const CAUSE = 'the sweep';
 
-/**
- * A tracked page may also read what no query of its own shows: another client, an API or the clock. So once it is old
- * enough, and some write has passed it over, it renders again: the oldest first, and only while no other page wants to.
- */
+interface SweepHost {
+  /** The last position of the log that the relay has read. */
+  position(): number;
+  /** Says whether the sweep may start one render, and counts that render if so. */
+  reserveRender(): boolean;
+}
+
 export class Sweep {
-  /** When each was last rendered, or last told to. */
-  #pages = new Map<Subscription, number>();
-  /** The oldest last. */
+  /** For each page, when it was last rendered or last told to render. */
+  readonly #sweptAt = new Map<Subscription, number>();
+  /** The pages that the last scan found due and that have not been told yet. The oldest is at the end. */
   #due: Subscription[] = [];
-  #lookedAt = 0;
-  #isTicking = false;
+  #scannedAt = 0;
+  #isStepScheduled = false;
 
   constructor(
-    private readonly feed: Pick<RelayFeed, 'sweepMs' | 'diagnostics'>,
-    private readonly relay: { position(): number; hasCapacity(): boolean },
+    private readonly instance: Pick<InstanceParts, 'limits' | 'diagnostics'>,
+    private readonly host: SweepHost,
   ) {}
 
   add(subscription: Subscription): void {
     const { tracked, peer } = subscription;
-    if (!tracked?.sweep || peer.protocol < 2 || !this.feed.sweepMs()) return;
-    this.#pages.set(subscription, Math.min(tracked.madeAt, Date.now()));
-    if (!this.#isTicking) setTimeout(this.#tick, TICK_MS).unref();
-    this.#isTicking = true;
+    // Version 1 of the protocol has no `stale`, and a `sweepMs` of 0 turns the sweep off.
+    if (!tracked?.sweep || peer.protocol < 2 || this.instance.limits.sweepMs === 0) return;
+    // The ticket's time is from another server's clock, which may be ahead of this one.
+    this.#sweptAt.set(subscription, Math.min(tracked.madeAt, Date.now()));
+    this.#scheduleStep(STEP_MS);
   }
 
   delete(subscription: Subscription): void {
-    this.#pages.delete(subscription);
+    this.#sweptAt.delete(subscription);
   }
 
-  #tick = (): void => {
-    if (this.#due.length === 0 && performance.now() - this.#lookedAt >= LOOK_MS) this.#look();
-    while (this.#due.length > 0 && !this.#pages.has(this.#due.at(-1)!)) this.#due.pop();
-    if (this.#due.length > 0 && this.relay.hasCapacity()) this.#tell(this.#due.pop()!);
-    this.#isTicking = this.#pages.size > 0;
-    if (this.#isTicking) setTimeout(this.#tick, this.#due.length > 0 ? TICK_MS : LOOK_MS).unref();
-  };
+  #scheduleStep(delayMs: number): void {
+    if (this.#isStepScheduled) return;
+    this.#isStepScheduled = true;
+    setTimeout(() => this.#step(), delayMs).unref();
+  }
 
-  #look(): void {
-    const [before, head] = [Date.now() - this.feed.sweepMs(), this.relay.position()];
-    this.#lookedAt = performance.now();
-    this.#due = [...this.#pages]
-      .filter(
-        ([{ tracked, position = 0 }, at]) => at <= before && (tracked!.sweep === 'always' || head > position),
-      )
+  #step(): void {
+    this.#isStepScheduled = false;
+    if (this.#due.length === 0 && performance.now() - this.#scannedAt >= SCAN_MS) this.#scan();
+    // A page may have closed, or become stale, since the scan.
+    while (this.#due.length > 0 && !this.#sweptAt.has(this.#due.at(-1)!)) this.#due.pop();
+    if (this.#due.length > 0 && this.host.reserveRender()) this.#tell(this.#due.pop()!);
+    if (this.#sweptAt.size > 0) this.#scheduleStep(this.#due.length > 0 ? STEP_MS : SCAN_MS);
+  }
+
+  #scan(): void {
+    const cutoff = Date.now() - this.instance.limits.sweepMs;
+    const head = this.host.position();
+    const mayHaveChanged = ({ tracked, position = 0 }: Subscription) =>
+      tracked!.sweep === 'always' || head > position;
+    this.#scannedAt = performance.now();
+    this.#due = [...this.#sweptAt]
+      .filter(([subscription, sweptAt]) => sweptAt <= cutoff && mayHaveChanged(subscription))
       .sort(([, a], [, b]) => b - a)
       .map(([subscription]) => subscription);
   }
 
   #tell(subscription: Subscription): void {
     const { peer, id, channel, page, explain } = subscription;
-    const [position, cause] = [this.relay.position(), 'the sweep'];
-    this.#pages.set(subscription, Date.now());
-    peer.owed.sweep = true;
-    peer.send(packet('stale', id, { position, sweep: true, cause: explain && cause }));
-    this.feed.diagnostics.trace('stale', () => ({ channel, page, position, cause }));
+    const position = this.host.position();
+    // A page that does not render, such as one in a hidden tab, is told again after another `sweepMs`.
+    this.#sweptAt.set(subscription, Date.now());
+    peer.pending.sweep = true;
+    peer.send(packet('stale', id, { position, sweep: true, cause: explain && CAUSE }));
+    this.instance.diagnostics.trace('stale', () => ({ channel, page, position, cause: CAUSE }));
   }
 }
