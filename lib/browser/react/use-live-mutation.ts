@@ -2,7 +2,8 @@
 
 import { useMutation, type UseMutationOptions, type UseMutationResult } from '@tanstack/react-query';
 import type { Row } from '../../shared/resources/identity.ts';
-import type { LiveChannel, LiveList } from '../../shared/resources/live.ts';
+import type { Live, LiveChannel, LiveList } from '../../shared/resources/live.ts';
+import type { Edit } from '../records/edit.ts';
 import { listEdits, mutate, recordEdits } from '../records/mutate.ts';
 import { asRendered } from '../records/record-view.ts';
 import { checkLive, isRecord } from './shapes.ts';
@@ -24,7 +25,7 @@ export interface ListMutationOptions<View, Input, Reply> extends Omit<
   optimistic?(items: View[], input: Input): View[];
 }
 
-/** A list and nothing more, as against a record that happens to have `items`. */
+/** Matches a list and nothing more, so that a record with a field named `items` gets the record's overload. */
 type OnlyList<Given> = keyof Given extends keyof LiveList<unknown> ? Given : never;
 
 /**
@@ -53,23 +54,26 @@ export function useLiveMutation(
     optimistic?(shown: never, input: unknown): unknown;
   } = {},
 ) {
-  const all = useRecords('useLiveMutation');
-  checkLive('useLiveMutation', live, live && 'items' in live && !isRecord(live) ? 'list' : 'record');
+  const tabRecords = useRecords('useLiveMutation');
+  const looksLikeList = live && 'items' in live && !isRecord(live);
+  checkLive('useLiveMutation', live, looksLikeList ? 'list' : 'record');
   return useMutation({
     ...options,
-    // Paused while offline, an edit would look saved; tried again, it might be made twice.
+    // By default TanStack pauses a mutation while offline, and the viewer would take it for saved. An app may also have
+    // turned retries on, which could make the change twice.
     networkMode: 'always',
     retry: false,
     mutationFn: async (input: unknown) => {
       if (!live) throw new Error('There is no record to change.');
       const change = (shown: unknown) => optimistic!(shown as never, input) as never;
       const props = isRecord(live) ? asRendered(live) : (live as LiveList<Row>);
-      const edits = !optimistic
-        ? []
-        : isRecord(live)
-          ? recordEdits(all, asRendered(live), change)
-          : listEdits(all, live as LiveList<Row>, change);
-      return mutate(all, props, () => action(input), edits);
+      let edits: Edit[] = [];
+      if (optimistic) {
+        edits = isRecord(live)
+          ? recordEdits(tabRecords, props as Live<Row>, change)
+          : listEdits(tabRecords, props as LiveList<Row>, change);
+      }
+      return mutate(tabRecords, props, () => action(input), edits);
     },
   });
 }

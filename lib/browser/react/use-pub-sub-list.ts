@@ -10,7 +10,8 @@ import { useRecords } from './use-records.ts';
 import { checkLive } from './shapes.ts';
 import { useChannelState, useEdits, useRefreshWhen, useFollow } from './use-follow.ts';
 
-const NONE: never[] = [];
+/** One array for every null list, so that the hook's result stays the same object. */
+const NO_ITEMS: never[] = [];
 
 /**
  * The current items of a list from `pubsub.liveList()`. An item that has not changed stays the same object.
@@ -21,24 +22,28 @@ export function usePubSubList<View>(
   { sort, limit, offset, filter }: ListOptions<NoInfer<View>> = {},
   handlers?: Handlers<NoInfer<View>>,
 ): View[] {
-  const all = useRecords('usePubSubList');
+  const tabRecords = useRecords('usePubSubList');
   checkLive('usePubSubList', list, 'list');
+  // Written with a negation so that NaN is refused too.
   if (limit !== undefined && !(limit >= 0))
     throw new RangeError(`The limit of a list must be 0 or more, and is ${limit}.`);
   const props = (list ?? undefined) as LiveList<Row> | undefined;
 
-  useFollow(all, props && { ticket: props.$live, rows: props.items, handlers: () => handlers as Handlers });
-  const records = useChannelState(all, props?.$live, (state) => state.records);
+  useFollow(
+    tabRecords,
+    props && { ticket: props.$live, rows: props.items, handlers: () => handlers as Handlers },
+  );
+  const records = useChannelState(tabRecords, props?.$live, (state) => state.records);
   const view = useMemo(() => props && new ListView(props), [props]);
-  const edits = useEdits(all, ({ resource }) => resource === props?.$live.resource);
+  const edits = useEdits(tabRecords, ({ resource }) => resource === props?.$live.resource);
   const current = useMemo(() => {
-    const edit = (items: Map<string, Row>) => withEdits(items, props!.$live, edits, all.topicsOf);
+    const edit = (items: Map<string, Row>) => withEdits(items, props!.$live, edits, tabRecords.topicsOf);
     return view?.current(
       records,
       { sort, limit, offset, filter } as ListOptions<Row>,
       edits.length > 0 ? edit : undefined,
     );
-  }, [all, props, view, records, edits, sort, limit, offset, filter]);
-  useRefreshWhen(all, current?.unsure ?? false, props?.$live);
-  return (current?.items ?? NONE) as View[];
+  }, [tabRecords, props, view, records, edits, sort, limit, offset, filter]);
+  useRefreshWhen(tabRecords, current?.needsRender ?? false, props?.$live);
+  return (current?.items ?? NO_ITEMS) as View[];
 }

@@ -18,17 +18,20 @@ export function usePubSub<Given extends LiveChannel | null | undefined>(
   record: Given,
   handlers?: Handlers<NoInfer<Omit<NonNullable<Given>, '$live'>>>,
 ): Given {
-  const all = useRecords('usePubSub');
+  const tabRecords = useRecords('usePubSub');
   checkLive('usePubSub', record, 'record');
   const props = record ? asRendered(record as Live<Row>) : undefined;
   const ticket = props?.$live;
   const id = props && idOf(props.$live, props);
 
-  useFollow(all, props && { ticket: props.$live, rows: [props], id, handlers: () => handlers as Handlers });
-  const history = useChannelState(all, ticket, ({ records }) => records.get(id ?? ''));
-  const edits = useEdits(all, (edit) => edit.id === id);
+  useFollow(
+    tabRecords,
+    props && { ticket: props.$live, rows: [props], id, handlers: () => handlers as Handlers },
+  );
+  const history = useChannelState(tabRecords, ticket, ({ records }) => records.get(id ?? ''));
+  const edits = useEdits(tabRecords, (edit) => edit.id === id);
   const view = useMemo(() => props && recordView(props, history, edits), [props, history, edits]);
   // The server decides what shows in place of a deleted record: usually the page's own notFound().
-  useRefreshWhen(all, view?.needsRender ?? false, ticket);
+  useRefreshWhen(tabRecords, view?.needsRender ?? false, ticket);
   return view ? (view.record as Given) : record;
 }

@@ -1,89 +1,114 @@
+// Works out a record's current state from everything that the tab has learned about it.
+//
+// A record reaches the browser in props, in events and in the replies to actions, and those arrive in any order, some
+// of them twice. Overwriting one value with the next would let a late arrival take the record back in time. So each
+// record keeps a short history, ordered by log position, and its state is computed from that history. The result does
+// not depend on the order of arrival.
 import type { Row } from '../../shared/resources/identity.ts';
 
-/** One thing learned about a record: from props, an event, an action's reply or a handler. */
+/** One thing learned about a record: from props, an action's reply, a handler's `page.assign`, or an event. */
 export interface Update {
   source: 'rendered' | 'replied' | 'assigned' | 'created' | 'updated' | 'deleted' | 'left';
-  /** An event's position. What is not an event sits a fraction after the last event that it knew of. */
+  /** An event's position in the log. For the other sources, see `POSITION_OFFSET`. */
   position: number;
   version?: number;
   data: Row;
-  /** A render that outranks all that came before it, whatever the versions say, since its table is watched. */
-  sure?: boolean;
+  /** A render of a watched table. It outranks every earlier update, whatever the versions say. */
+  isWatched?: boolean;
 }
 
-/** The updates of one record that can still matter, by position. A handful, however many have come. */
+/**
+ * An update that is no event has no position of its own. It sits this far after the last event that it knew of, which
+ * is before the next event, since positions in the log are whole numbers.
+ */
+export const POSITION_OFFSET = { assigned: 0.25, rendered: 0.5, replied: 0.75 };
+
+/** The updates of one record that can still matter, by position. They are a handful, however many have arrived. */
 export type History = readonly Update[];
 
-const isEnding = ({ source }: Pick<Update, 'source'>) => source === 'deleted' || source === 'left';
+export interface RecordState {
+  /** A record that is gone keeps its last values, for the page to show until it has rendered again. */
+  record: Row;
+  /** It was deleted, or has left the channel. */
+  gone: boolean;
+  /** Its last event has a lower version than an earlier update, so only a render can tell which state is the later. */
+  doubtful: boolean;
+}
 
-const covers = (wide: Row, narrow: Row) => Object.keys(narrow).every((field) => field in wide);
+const isEnding = ({ source }: Update) => source === 'deleted' || source === 'left';
+const isWrite = ({ source }: Update) => source === 'created' || source === 'updated';
+const isRender = ({ source }: Update) => source === 'rendered';
 
-function outdates(next: Update, last: Update): boolean {
+/** False if either has no version, since every comparison with NaN is false. */
+const hasLowerVersion = (update: Update, other: Update) => (update.version ?? NaN) < (other.version ?? NaN);
+
+const hasAllFields = (wide: Row, narrow: Row) => Object.keys(narrow).every((field) => field in wide);
+
+/** Whether `next` says all that `last` says and is at least as new, so that `last` need not be kept. */
+function supersedes(next: Update, last: Update): boolean {
   if (next.source !== last.source || next.position < last.position) return false;
-  const isNewer = next.version === last.version || (next.version ?? NaN) > (last.version ?? NaN);
-  return isEnding(next) || (isNewer && covers(next.data, last.data));
+  const isAsNew = next.version === last.version || hasLowerVersion(last, next);
+  return isEnding(next) || (isAsNew && hasAllFields(next.data, last.data));
 }
 
 /** Adds an update. Any order and any repetition of the same updates give the same `stateOf`. */
 export function merge(history: History = [], update: Update): History {
-  if (history.some((known) => outdates(known, update) && known.position > update.position)) return history;
-  return [...history.filter((known) => !outdates(update, known)), update].sort(
-    (a, b) => a.position - b.position,
-  );
+  if (history.some((known) => supersedes(known, update) && known.position > update.position)) return history;
+  const kept = history.filter((known) => !supersedes(update, known));
+  return [...kept, update].sort((a, b) => a.position - b.position);
 }
-
-const isEvent = ({ source }: Update) => source === 'created' || source === 'updated';
-const isRender = ({ source }: Update) => source === 'rendered';
-const isBelow = (update: Update, other: Update) => (update.version ?? NaN) < (other.version ?? NaN);
 
 /**
  * A higher version usually wins, but versions can go back, as after a restore or a manual `update`. So an update is
  * dropped if a later render has a lower version and can be trusted: its table is watched, or an event went back too.
- * An action's reply has no exact position, so it is dropped only along with the event of the same version.
+ * An action's reply has no exact position, so it is dropped only along with the update of the same version.
  */
 function withoutOutranked(updates: Update[]): Update[] {
-  const outranked = updates.filter((update, at) => {
-    const lower = updates.slice(at + 1).filter((later) => isBelow(later, update));
-    return (
-      update.source !== 'replied' &&
-      (lower.some(({ sure }) => sure) || (lower.some(isEvent) && lower.some(isRender)))
-    );
+  const outranked = updates.filter((update, index) => {
+    if (update.source === 'replied') return false;
+    const wentBack = updates.slice(index + 1).filter((later) => hasLowerVersion(later, update));
+    return wentBack.some(({ isWatched }) => isWatched) || (wentBack.some(isWrite) && wentBack.some(isRender));
   });
-  const isOut = (update: Update) =>
-    outranked.includes(update) ||
-    (update.source === 'replied' && outranked.some(({ version }) => version === update.version));
-  return updates.filter((update) => !isOut(update));
+  const isDropped = (update: Update) =>
+    update.source === 'replied'
+      ? outranked.some(({ version }) => version === update.version)
+      : outranked.includes(update);
+  return updates.filter((update) => !isDropped(update));
 }
 
-/** Lays the updates over each other, oldest version first. One without a version keeps its place in the log. */
-function fold(updates: Update[]): Row {
+/** Lays the updates over each other, the lowest version first. An update with no version keeps its place in the log. */
+function overlay(updates: Update[]): Row {
   let highest = -Infinity;
-  return updates
-    .map(({ version, data }) => {
-      highest = Math.max(highest, version ?? highest);
-      return { rank: version ?? highest, data };
-    })
-    .sort((a, b) => Number(a.rank > b.rank) - Number(a.rank < b.rank))
-    .reduce<Row>((record, { data }) => (covers(data, record) ? data : { ...record, ...data }), {});
+  const ranked = updates.map(({ version, data }) => {
+    highest = Math.max(highest, version ?? highest);
+    return { rank: version ?? highest, data };
+  });
+  // Not a subtraction, which gives NaN for two ranks of -Infinity.
+  ranked.sort((a, b) => Number(a.rank > b.rank) - Number(a.rank < b.rank));
+  // A whole row is used as it is, so that a record that has not changed stays the same object.
+  return ranked.reduce<Row>((row, { data }) => (hasAllFields(data, row) ? data : { ...row, ...data }), {});
 }
 
 /**
- * What the record is now. One that is gone keeps its last values, for the page to show until it leaves.
- * It is `doubtful` if its last event went back, so that only a render can tell which state is the later.
+ * Whether an update that lies after a deletion brings the record back. A new record with the same key does, and so
+ * does a render that found one. An update that was only broadcast late must not, and is told by its version.
  */
-export function stateOf(history: History): { record: Row; gone: boolean; doubtful: boolean } {
-  const end = history.findLastIndex(isEnding);
-  const ending = history[end];
-  const since = withoutOutranked(history.slice(end + 1));
-  // An update that was broadcast late must not undo a deletion; a new record with the same key does.
-  const revives = ({ source, version }: Update) =>
-    source === 'rendered' ||
-    source === 'created' ||
-    (source !== 'assigned' && !((version ?? NaN) <= (ending?.version ?? NaN)));
-  const gone = ending !== undefined && !since.some(revives);
-  const known = since.filter((update) => isEvent(update) || isRender(update));
-  const last = known.at(-1);
+function revives({ source, version }: Update, ending: Update): boolean {
+  if (source === 'rendered' || source === 'created') return true;
+  const isFromBefore = (version ?? NaN) <= (ending.version ?? NaN);
+  return source !== 'assigned' && !isFromBefore;
+}
+
+export function stateOf(history: History): RecordState {
+  const endingIndex = history.findLastIndex(isEnding);
+  const ending = history[endingIndex];
+  const sinceEnding = withoutOutranked(history.slice(endingIndex + 1));
+  if (ending && !sinceEnding.some((update) => revives(update, ending)))
+    return { record: overlay(history.filter((update) => !isEnding(update))), gone: true, doubtful: false };
+
+  const stored = sinceEnding.filter((update) => isWrite(update) || isRender(update));
+  const last = stored.at(-1);
   const doubtful =
-    !gone && last !== undefined && isEvent(last) && known.some((update) => isBelow(last, update));
-  return { record: fold(gone ? history.filter((update) => !isEnding(update)) : since), gone, doubtful };
+    last !== undefined && isWrite(last) && stored.some((update) => hasLowerVersion(last, update));
+  return { record: overlay(sinceEnding), gone: false, doubtful };
 }
