@@ -25,7 +25,9 @@ export function report() {
   for (const { passed, printed } of phases) if (!passed) process.stderr.write(printed);
   console.log(`\n${'phase'.padEnd(22)}  start   took`);
   for (const { name, start, end, passed } of phases.sort((a, b) => a.start - b.start))
-    console.log(`${name.padEnd(22)}${seconds(start - began)}${seconds(end - start)}${passed ? '' : '  FAILED'}`);
+    console.log(
+      `${name.padEnd(22)}${seconds(start - began)}${seconds(end - start)}${passed ? '' : '  FAILED'}`,
+    );
   console.log(`${'in all'.padEnd(29)}${seconds(performance.now() - began)}`);
   if (phases.some(({ passed }) => !passed)) process.exit(1);
   console.log('All checks passed.');

@@ -46,7 +46,9 @@ if (part === 'check') {
   const missing = OPTIONAL.filter((name) => !onPath(name));
   // Tests spend much of their time waiting, so the builds and the linters, which never wait, run beside them.
   const building = buildApps();
-  const linting = building.then(lint).then(() => phase('Prettier', 'prettier', ['--check', '--cache', '.'], quiet));
+  const linting = building
+    .then(lint)
+    .then(() => phase('Prettier', 'prettier', ['--check', '--cache', '.'], quiet));
   await vitest(...without('slow', ...missing));
   if (await building) await playwright('quick');
   await linting;

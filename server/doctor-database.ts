@@ -3,9 +3,9 @@ import pg from 'pg';
 import type { Driver } from '../lib/backend/database/driver.ts';
 import { isPooledByTransaction } from '../lib/backend/database/listener.ts';
 import type { Query } from '../lib/backend/database/query.ts';
-import { POOLED } from '../lib/backend/log/poller.ts';
+import { POOLER_NOTICE } from '../lib/backend/log/poller.ts';
 import { missingObjects } from '../lib/backend/log/schema/mend.ts';
-import { publicationsOfOurs } from '../lib/backend/log/upkeep.ts';
+import { publicationWarnings } from '../lib/backend/log/upkeep.ts';
 import type { Insides } from '../lib/next/assemble.ts';
 import { checkTables, type Finding } from './doctor-tables.ts';
 
@@ -61,7 +61,7 @@ async function checkPooler({ config, query }: Driver): Promise<Finding[]> {
   const client = new pg.Client(config).on('error', () => {});
   await client.connect();
   const isPooled = await isPooledByTransaction(client, query).finally(() => client.end());
-  return isPooled ? [{ text: `${POOLED.text} ${POOLED.advice}` }] : [];
+  return isPooled ? [{ text: `${POOLER_NOTICE.text} ${POOLER_NOTICE.advice}` }] : [];
 }
 
 /** `isUsable` says whether the schema has all that Tidings needs, so that its tables can be read. */
@@ -77,8 +77,8 @@ async function checkSchema(query: Query): Promise<{ finding: Finding; isUsable: 
     const finding = { text: 'This role may not use the schema tidings.', fix: `Have ${askAdministrator}` };
     return { finding, isUsable: false };
   }
-  const { needed, wished, isAbsent } = await missingObjects(query);
-  const missing = [...needed, ...wished].map(({ name }) => name);
+  const { needed, deferrable, isAbsent } = await missingObjects(query);
+  const missing = [...needed, ...deferrable].map(({ name }) => name);
   const fix = mayCreate ? `Start the app, or have ${askAdministrator}` : `Have ${askAdministrator}`;
 
   function describe(): Finding {
@@ -95,7 +95,7 @@ export async function checkDatabase(instance: Insides): Promise<Finding[]> {
   const { driver } = instance.store;
   const findings: Finding[] = [];
   for (const check of CHECKS) findings.push(...(await driver.query<Finding>(check)));
-  findings.push(...(await publicationsOfOurs(driver)), ...(await checkPooler(driver)));
+  findings.push(...(await publicationWarnings(driver)), ...(await checkPooler(driver)));
   // The remaining checks read our tables. Without the privileges they would fail, and behind a lock they would hang.
   const areTablesBlocked = findings.some(({ text }) => /^This role|stops Tidings/.test(text));
   if (areTablesBlocked) return findings;

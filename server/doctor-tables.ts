@@ -8,7 +8,7 @@ import { fullName, sqlName } from '../lib/backend/triggers/table-name.ts';
 import {
   isReplicated,
   matchTables,
-  slowReplication,
+  replicationWarning,
   type TableRequest,
   type WatchedTable,
 } from '../lib/backend/triggers/watched-tables.ts';
@@ -34,7 +34,7 @@ const BLOCKERS = `select format('%s.%s', relnamespace::regnamespace, quote_ident
 function findingsOfWatched(table: WatchedTable): Finding[] {
   const name = fullName(table);
   const findings = [{ text: `${name} is watched.` }];
-  if (isReplicated(table)) findings.push({ text: slowReplication(table) });
+  if (isReplicated(table)) findings.push({ text: replicationWarning(table) });
   if (table.family.some(({ unlogged }) => unlogged))
     findings.push({ text: `${name} is unlogged. A crash empties it, and then its pages render.` });
   return findings;
@@ -49,7 +49,7 @@ function findingsOfUnwatched(
 ): Finding[] {
   const name = fullName(table);
   const forbidden = table.family.find(({ mayAddTriggers }) => !mayAddTriggers);
-  const missesWrites = repairs.some(({ blind, statements }) => blind && statements.length > 0);
+  const missesWrites = repairs.some(({ hidesWrites, statements }) => hidesWrites && statements.length > 0);
   if (forbidden && missesWrites) {
     const text = `This role may not add triggers to ${fullName(forbidden)}, so pages do not hear of its changes.`;
     const fix = `Have its owner run: grant trigger on ${sqlName(forbidden)} to <this role>; or have ${ASK_ADMINISTRATOR}`;

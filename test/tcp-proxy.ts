@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 
-export interface Link {
+export interface ProxiedConnection {
   cut(): void;
   /** Passes nothing more either way, and closes nothing: a connection that has died in silence. */
   stall(): void;
@@ -9,7 +9,7 @@ export interface Link {
 
 /** A round-robin proxy to loopback ports, whose connections can be broken. */
 export async function startProxy(ports: number[]) {
-  const links = new Set<Link>();
+  const links = new Set<ProxiedConnection>();
   const sockets = new Set<Socket>();
   let turn = 0;
 
@@ -17,7 +17,7 @@ export async function startProxy(ports: number[]) {
     if (proxy.refusing) return void near.destroy();
     const far = connect({ port: ports[turn++ % ports.length]!, host: '127.0.0.1', noDelay: true });
     let stalled = false;
-    const link: Link = {
+    const link: ProxiedConnection = {
       cut: () => [near, far].forEach((socket) => socket.destroy()),
       stall() {
         stalled = true;

@@ -6,7 +6,7 @@ import { resilientPool } from '../../lib/backend/database/pool.ts';
 import { insidesOf } from '../../lib/next/create-pubsub.ts';
 import { startPostgres } from '../../test/postgres.ts';
 import { freePort, root } from '../../test/processes.ts';
-import { type Link, startProxy } from '../../test/tcp-proxy.ts';
+import { type ProxiedConnection, startProxy } from '../../test/tcp-proxy.ts';
 import { PageViewer } from '../page-viewer.ts';
 import { renderTracked } from '../tracked-render.ts';
 import { check, type Evidence } from './check.ts';
@@ -100,7 +100,7 @@ export async function runChaos({ seed, faults, replay, stale, progress }: ChaosO
     void service?.start(random(800));
     return service !== undefined;
   }
-  function sever(links: Set<Link>, how: keyof Link, most: number) {
+  function sever(links: Set<ProxiedConnection>, how: keyof ProxiedConnection, most: number) {
     const some = links.size > 0;
     for (let left = 1 + random(most); left > 0; left--) pick(links)?.[how]();
     return some;

@@ -7,7 +7,7 @@ import { Activity } from './log/activity.ts';
 import { LogDatabase } from './log/log-database.ts';
 import { Periodic } from './log/periodic.ts';
 import { Poller } from './log/poller.ts';
-import { introduce, keepUp } from './log/upkeep.ts';
+import { introduce, runUpkeep } from './log/upkeep.ts';
 import { Writer } from './log/writer.ts';
 import { Diagnostics } from './operator/diagnostics.ts';
 import { adjustableLimits, type PubSubLimits, readRenderBudget } from './operator/limits.ts';
@@ -57,7 +57,7 @@ export function createInstance(name: string) {
   const poller = new Poller(store, () => limits.pollMs, activity, diagnostics);
   const writer = new Writer(store, poller.sequenced);
   const upkeep = new Periodic(
-    () => keepUp({ store, limits, diagnostics }).then(() => tables.tidy()),
+    () => runUpkeep({ store, limits, diagnostics }).then(() => tables.removeLeftovers()),
     () => Math.min(UPKEEP_MS, limits.retentionMs),
     (error) => diagnostics.report('Trimming the log failed; trying again later', error),
     () => activity.isAwake,
@@ -83,7 +83,7 @@ export function createInstance(name: string) {
     if (state === 'started') return;
     state = 'started';
     // If this fails, the periodic upkeep meets the same failure and reports it.
-    introducing = Promise.allSettled([introduce({ store, limits, diagnostics }), tables.tidy()]);
+    introducing = Promise.allSettled([introduce({ store, limits, diagnostics }), tables.removeLeftovers()]);
     tables.start();
     durables.dispatchTo(dispatchers);
   }

@@ -10,7 +10,7 @@ import { type Change, EVERY_TABLE } from '../backend/triggers/change.ts';
 import {
   type Dependencies,
   type Dependency,
-  readDependencies,
+  parseDependencies,
 } from '../backend/dependencies/dependencies.ts';
 import { shortHash } from '../backend/log/names.ts';
 import { parseTableName } from '../backend/triggers/table-name.ts';
@@ -47,7 +47,7 @@ export class CacheTags {
   /** The tags of dependencies that the developer has named. */
   of(dependencies: Dependencies | undefined): string[] {
     if (dependencies === undefined) return [this.everything, `${this.everything}:any`];
-    const tags = readDependencies(dependencies, 'cacheTags()').flatMap(({ table, columns: [first] }) =>
+    const tags = parseDependencies(dependencies, 'cacheTags()').flatMap(({ table, columns: [first] }) =>
       // A change holds only the digest of a unique text, such as a slug, and the column's kind may not be known yet.
       this.#rows(table, first).concat(
         first ? this.#rows(table, [first[0], first[1].map((value) => digestText(`${value}`))]) : [],

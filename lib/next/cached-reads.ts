@@ -7,7 +7,11 @@
  */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { randomUUID } from 'node:crypto';
-import { type Dependencies, type Dependency, pageDependencies } from '../backend/dependencies/dependencies.ts';
+import {
+  type Dependencies,
+  type Dependency,
+  pageDependencies,
+} from '../backend/dependencies/dependencies.ts';
 import type { Instance } from '../backend/instance.ts';
 import { shortHash } from '../backend/log/names.ts';
 import type { QueryAnalyser } from '../backend/queries/analyser.ts';
@@ -45,7 +49,10 @@ export class CachedReads {
     if (!this.#listeners.has(key)) {
       const call: Call = { reads: [], tags: new Set() };
       // A driver may tell of the query in another async context, and `cacheTag` works only in the function's own.
-      this.#listeners.set(key, AsyncLocalStorage.bind((query: SeenQuery) => this.#tag(call, query)));
+      this.#listeners.set(
+        key,
+        AsyncLocalStorage.bind((query: SeenQuery) => this.#tag(call, query)),
+      );
     }
     return this.#listeners.get(key)!;
   }
@@ -57,11 +64,15 @@ export class CachedReads {
   /** What the cached values read that a render has been served so far. */
   servedTo(context: RenderContext): Reads[] {
     const tags = context.tags();
-    if (!tags) return this.caches.used ? [everyTable('Next.js does not say which cached values it served')] : [];
+    if (!tags)
+      return this.caches.hasTaggedEntries
+        ? [everyTable('Next.js does not say which cached values it served')]
+        : [];
     const idTags = new Set(tags.filter((tag) => tag.startsWith(this.#idTag(''))));
     return [...idTags].flatMap(
       (tag) =>
-        this.#readsByIdTag.touch(tag)?.() ?? everyTable('a cached value was made by another server, or long ago'),
+        this.#readsByIdTag.touch(tag)?.() ??
+        everyTable('a cached value was made by another server, or long ago'),
     );
   }
 
@@ -81,12 +92,16 @@ export class CachedReads {
       typeof value === 'bigint' ? `${value}` : value,
     );
     const id = shortHash(text) + shortHash(`${text} `);
-    const idTag = this.#remember(id, () => [{ depends: depends(), writes: [], unwatched: false, widened: [] }]);
+    const idTag = this.#remember(id, () => [
+      { depends: depends(), writes: [], unwatched: false, widened: [] },
+    ]);
     return [...tags, idTag];
   }
 
   #checkIsWatched(name: string): void {
-    const isWanted = this.instance.tables.wanted.some((each) => !each.name || tableKey(each.name) === tableKey(name));
+    const isWanted = this.instance.tables.wanted.some(
+      (each) => !each.name || tableKey(each.name) === tableKey(name),
+    );
     if (isWanted) return;
     throw new TypeError(
       `cacheTags() names the table ${name}, which is not watched. Add it to createPubSub({ tables }).`,
@@ -131,7 +146,7 @@ export class CachedReads {
 
   /** Gives the value's id tag. */
   #remember(id: string, reads: () => Reads[]): string {
-    this.caches.used = true;
+    this.caches.hasTaggedEntries = true;
     this.#readsByIdTag.set(this.#idTag(id), reads);
     return this.#idTag(id);
   }

@@ -31,7 +31,7 @@ const CLOCK_GAP_MS = 2;
 export class Caches {
   readonly tags: CacheTags;
   /** Whether the app has tagged any entry. Until it has, nothing cached can be stale, so renders are not held back. */
-  used = false;
+  hasTaggedEntries = false;
   readonly views: Views = new Map();
 
   readonly #staleTags: StaleTags;
@@ -97,14 +97,14 @@ export class Caches {
     // A request may hold several live components, and is registered by the first.
     if (context && this.#isNeeded && !this.#renders.has(context.key) && !isShared(context)) {
       const ended = this.#renders.add(context.key, head, async (expiredMeanwhile) => {
-        if (this.used) await this.#expire(expiredMeanwhile);
+        if (this.hasTaggedEntries) await this.#expire(expiredMeanwhile);
       });
-      const fill = this.used ? this.#renders.fillOf(page) : undefined;
+      const fill = this.hasTaggedEntries ? this.#renders.fillOf(page) : undefined;
       if (fill) await fill;
       else this.#renders.startFill(page, ended);
       if (hasFailed('caches')) await this.#expireAfterResponse(head);
     }
-    if (!this.used) return head;
+    if (!this.hasTaggedEntries) return head;
     return Math.min(head, expiredUpTo, ...this.#renders.overlappedPositions());
   }
 
@@ -162,9 +162,9 @@ export class Caches {
   async #expire(tags: string[]): Promise<boolean> {
     if (tags.length === 0) return true;
     this.#renders.forgetFills();
-    if (this.used) await sleep(CLOCK_GAP_MS);
+    if (this.hasTaggedEntries) await sleep(CLOCK_GAP_MS);
     const isExpired = await renderHook()!.expireTags(tags);
-    if (this.used) await sleep(CLOCK_GAP_MS);
+    if (this.hasTaggedEntries) await sleep(CLOCK_GAP_MS);
     this.#expiryCount++;
     return isExpired;
   }

@@ -67,7 +67,9 @@ export class PageTickets {
     const position = await this.#positionOf(name, context);
 
     const named = await given();
-    const mayNameView = Object.keys(named ?? {}).some((each) => !map.all.some((table) => table.name === each));
+    const mayNameView = Object.keys(named ?? {}).some(
+      (each) => !map.all.some((table) => table.name === each),
+    );
     if (mayNameView) await analyser.ready();
     const depends = pageDependencies(map, named, `livePage(${name})`, analyser);
     const isTracked = context !== undefined && this.isTracking && !named;
@@ -91,12 +93,19 @@ export class PageTickets {
     return context?.began ? positionAt(this.instance.store, head, context.began) : head;
   }
 
-  #trackedPage(scope: ReadScope, context: RenderContext, id: string | undefined, isLayout: boolean): OpenPage {
+  #trackedPage(
+    scope: ReadScope,
+    context: RenderContext,
+    id: string | undefined,
+    isLayout: boolean,
+  ): OpenPage {
     const readSoFar = () => this.parts.reads.of(context);
     const ticket = async (stage: RenderStage) => {
       const reads = readSoFar();
-      if (isLayout) reads.push(everyTable('a layout stands for its pages, which a navigation renders without it'));
-      if (stage === 'open-ended') reads.push(everyTable('it gave something, such as a stream, that may read later'));
+      if (isLayout)
+        reads.push(everyTable('a layout stands for its pages, which a navigation renders without it'));
+      if (stage === 'open-ended')
+        reads.push(everyTable('it gave something, such as a stream, that may read later'));
       return this.#limitCache(context, await scope.ticket(reads, stage === 'rendering' ? undefined : id));
     };
     return { id, route: this.route, countReads: () => readSoFar().length, ticket };
@@ -108,7 +117,7 @@ export class PageTickets {
     const { caches } = this.parts;
     const { sweepMs } = this.instance.limits;
     const seconds = made.unwatched && sweepMs ? Math.ceil(sweepMs / 1000) : YEAR_SECONDS;
-    caches.used = true;
+    caches.hasTaggedEntries = true;
     await renderHook()!.limitCache(seconds, [
       caches.tags.ticket,
       caches.tags.at(made.ticket.position),

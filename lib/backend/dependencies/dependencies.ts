@@ -154,7 +154,7 @@ const isNotAValue = (value: unknown) =>
  * Validates declared `Dependencies`, and gives each table with its columns' lists of values. `caller` names the API
  * in errors, as in `cacheTags()`.
  */
-export function readDependencies(given: unknown, caller: string) {
+export function parseDependencies(given: unknown, caller: string) {
   if (!isObject(given)) {
     throw new TypeError(
       `${caller} takes tables, as in { invoices: true } or { invoices: { id } }, and got ${describe(given)}.`,
@@ -200,7 +200,7 @@ export function pageDependencies(
     );
   }
   if (given === undefined) return [{ channel: EVERY_TABLE }];
-  return readDependencies(given, caller).flatMap(({ table: name, columns }) => {
+  return parseDependencies(given, caller).flatMap(({ table: name, columns }) => {
     let table: WatchedTable | undefined;
     try {
       table = map.find(name, caller);

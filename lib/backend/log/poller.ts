@@ -31,7 +31,7 @@ const IDLE_AFTER_MS = 3000;
 /** While the log is idle, the `pollMs` that a listener asks for is multiplied by this. */
 const IDLE_SLOWDOWN = 8;
 
-export const POOLED = {
+export const POOLER_NOTICE = {
   text: "The database is behind a pooler in transaction mode, so Tidings does not LISTEN, and polls for other processes' events.",
   advice:
     'For quicker delivery, and for presence across relays, give createPubSub({ database }) a direct connection.',
@@ -137,7 +137,7 @@ export class Poller {
         onListening: () => this.#onNotificationsMissed(),
         onError: (error) =>
           this.diagnostics.report('The listening connection failed; polling goes on', error),
-        onPooler: () => this.diagnostics.notice(`${POOLED.text} ${POOLED.advice}`),
+        onPooler: () => this.diagnostics.notice(`${POOLER_NOTICE.text} ${POOLER_NOTICE.advice}`),
       });
     }
     this.#loop = { alarm: new Alarm(), stop: new AbortController() };

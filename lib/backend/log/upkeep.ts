@@ -1,6 +1,6 @@
 /**
  * The log's housekeeping. There is no separate worker or cron job: every process that uses an instance calls
- * `introduce` once and `keepUp` at intervals, and each step is safe to run in several processes at once.
+ * `introduce` once and `runUpkeep` at intervals, and each step is safe to run in several processes at once.
  */
 
 import type { Diagnostics } from '../operator/diagnostics.ts';
@@ -24,7 +24,7 @@ async function agreedRetention({ store, limits, diagnostics }: Parts): Promise<n
 }
 
 /** A warning and a fix for each publication of PostgreSQL's logical replication that includes our tables. */
-export async function publicationsOfOurs({ query }: Pick<Log, 'query'>) {
+export async function publicationWarnings({ query }: Pick<Log, 'query'>) {
   const rows = await query<{ name: string }>(
     `select quote_ident(pubname) as name from pg_publication where case when puballtables then true
        else pubname in (select pubname from pg_publication_tables where schemaname = 'tidings') end order by 1`,
@@ -41,7 +41,7 @@ export async function publicationsOfOurs({ query }: Pick<Log, 'query'>) {
 export async function introduce(parts: Parts): Promise<void> {
   await agreedRetention(parts);
   if (!parts.store.driver.config) return;
-  for (const { text, fix } of await publicationsOfOurs(parts.store))
+  for (const { text, fix } of await publicationWarnings(parts.store))
     parts.diagnostics.notice(`${text} ${fix}`);
 }
 
@@ -54,7 +54,7 @@ export function compactChanges(log: Log, keptMs = CHANGES_KEPT_MS): Promise<void
 }
 
 /** Keeps the log small, and its schema complete. */
-export async function keepUp(parts: Parts): Promise<void> {
+export async function runUpkeep(parts: Parts): Promise<void> {
   const { store } = parts;
   await trim(store, await agreedRetention(parts));
   await compactChanges(store);

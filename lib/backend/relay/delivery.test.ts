@@ -3,7 +3,7 @@ import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { insidesOf } from '../../next/create-pubsub.ts';
 import { dataOf, upTo, useDatabase } from '../../../test/instances.ts';
 import { Note, note } from '../../../test/notes.ts';
-import { follow, record, SETUPS, TRANSPORTS } from '../../../test/relays.ts';
+import { follow, record, TRANSPORTS } from '../../../test/relays.ts';
 import { startProxy } from '../../../test/tcp-proxy.ts';
 
 afterEach(() => vi.restoreAllMocks());
@@ -11,9 +11,9 @@ afterEach(() => vi.restoreAllMocks());
 const summary = ({ messages }) =>
   messages.map(({ event, data }) => `${event} ${data.version ?? JSON.stringify(data)}`);
 
-describe.each(SETUPS)('delivery on %s, over %s', (kind, transport) => {
+describe.each(Object.keys(TRANSPORTS))('delivery over %s', (transport) => {
   const { startRelay, connect } = TRANSPORTS[transport];
-  const database = useDatabase(kind);
+  const database = useDatabase();
 
   async function setUp(options?) {
     const pubsub = database.open();

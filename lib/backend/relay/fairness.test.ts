@@ -10,7 +10,13 @@ const database = useDatabase();
 function beginRender() {
   const key = {};
   const context = () => ({ key, request: key, kind: 'render', tags: () => [] });
-  setRenderHook({ markDynamic() {}, beforeServing() {}, afterResponse() {}, expireTags: () => true, context });
+  setRenderHook({
+    markDynamic() {},
+    beforeServing() {},
+    afterResponse() {},
+    expireTags: () => true,
+    context,
+  });
   onTestFinished(() => setRenderHook(undefined));
 }
 

@@ -1,7 +1,7 @@
 import { resource } from 'tidings';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { dataOf, upTo, useDatabase } from '../../../test/instances.ts';
-import { follow, rawSocket, SETUPS, startRelay as startSockets, TRANSPORTS } from '../../../test/relays.ts';
+import { follow, rawSocket, startRelay as startSockets, TRANSPORTS } from '../../../test/relays.ts';
 import { startProxy } from '../../../test/tcp-proxy.ts';
 import { setRenderHook } from '../../next/render-hook.ts';
 import { insidesOf } from '../../next/create-pubsub.ts';
@@ -17,9 +17,9 @@ const Invoice = resource('Invoice', {
 
 const COLUMNS = 'id, customer_id as "customerId", amount';
 
-describe.each(SETUPS)('stale tickets on %s, over %s', (kind, transport) => {
+describe.each(Object.keys(TRANSPORTS))('stale tickets over %s', (transport) => {
   const { startRelay, connect } = TRANSPORTS[transport];
-  const database = useDatabase(kind);
+  const database = useDatabase();
   const sql = async (text, on = database.pool) => (await on.query(text)).rows;
   beforeEach(() =>
     sql(`drop table if exists invoices, customers, members;
@@ -196,7 +196,10 @@ describe.each(SETUPS)('stale tickets on %s, over %s', (kind, transport) => {
   test('a held page still hears of a deletion, but never ahead of an event that it has missed', async () => {
     const { pubsub, relay, client, tickets } = await setUp();
     const guarded = (load) => inRequest(() => tickets.page({ invoices: true }).then(load));
-    const [record, list] = [await guarded(() => tickets.record(1)), await guarded(() => tickets.list(1))];
+    const [record, list] = [
+      await callHandler(() => tickets.record(1)),
+      await callHandler(() => tickets.list(1)),
+    ];
     const open = [await follow(client, record), await follow(client, record), await follow(client, list)];
     await database.transaction(async (tx) => {
       for (const [event, write] of [
@@ -207,7 +210,7 @@ describe.each(SETUPS)('stale tickets on %s, over %s', (kind, transport) => {
     });
     await client.sync();
     const late = await follow(connect(relay.url), record);
-    const renewed = await follow(client, await guarded(() => tickets.list(1)));
+    const renewed = await follow(client, await callHandler(() => tickets.list(1)));
     const events = [...open, late, renewed].map(({ messages }) => messages.map(({ event }) => event).join());
     expect(events).toEqual(['deleted', 'deleted', '', 'deleted', 'created,deleted']);
   });

@@ -192,7 +192,7 @@ test('an app that names no tables any more loses its triggers, a day after it la
   await (await watching()).close();
   const installed = () => sql(`select from pg_proc where proname ~ '^tidings_'`);
   const without = open(url, { tables: undefined });
-  await insidesOf(without).tables.tidy();
+  await insidesOf(without).tables.removeLeftovers();
   expect(await installed()).toHaveLength(1);
   await sql(`update tidings.settings set seen_at = now() - interval '25 hours'`);
   await without.liveChannel('a');

@@ -49,12 +49,12 @@ export async function reconcile(
 ): Promise<Outcome> {
   const { matches, pending, hasRepaired } = await repairWhatIsPossible(log, ownRequests, allRequests);
 
-  const blindRepairs = pending.filter(({ blind }) => blind);
-  const blindChannels = new Set(blindRepairs.map(({ channel }) => channel));
+  const repairsThatHidWrites = pending.filter(({ hidesWrites }) => hidesWrites);
+  const blindChannels = new Set(repairsThatHidWrites.map(({ channel }) => channel));
   // One refusal decides for its whole table: once a table's function has been refused, its triggers fail with another
   // error, for want of the function.
   const refusals = new Map(
-    blindRepairs.filter(({ isRefused }) => isRefused).map((repair) => [repair.channel, repair]),
+    repairsThatHidWrites.filter(({ isRefused }) => isRefused).map((repair) => [repair.channel, repair]),
   );
 
   const skipped = tablesToSkip(matches.tables, refusals);

@@ -23,7 +23,7 @@ export interface Repair {
   /** The channel of the table that needs the repair, or `EVERY_TABLE`. Absent if the repair only removes a leftover. */
   channel?: string;
   /** Until the repair is made, ordinary writes to that table go unseen. */
-  blind?: boolean;
+  hidesWrites?: boolean;
 }
 
 /** For each operation, the clause that gives its trigger the changed rows. */
@@ -76,7 +76,7 @@ function repairsOfSequences(instance: string, { sequences }: Catalog): Repair[] 
     .filter((name) => !isUsable(name))
     .map((name) => ({
       channel: EVERY_TABLE,
-      blind: true,
+      hidesWrites: true,
       problem: `The sequence tidings.${name} is missing, or the triggers may not use it.`,
       statements: [
         `create sequence if not exists tidings.${name} minvalue 0;`,
@@ -102,7 +102,7 @@ function repairsOfTable(
   if (existing?.heading !== heading) {
     repairs.push({
       channel,
-      blind: !existing,
+      hidesWrites: !existing,
       problem: `The trigger function of ${fullName(table)} is missing or out of date.`,
       statements: [
         // It runs as its owner, so that a writer needs no right to our schema.
@@ -115,7 +115,7 @@ function repairsOfTable(
   if (existing && !existing.mayRecord) {
     repairs.push({
       channel,
-      blind: true,
+      hidesWrites: true,
       problem: `The triggers that run as ${existing.owner} may not store changes, so writes to ${fullName(table)} go unseen.`,
       statements: [],
     });
@@ -149,7 +149,7 @@ function repairOfTriggers(
   const triggersOfTable = `select from pg_trigger where tgrelid = ${literal(table)}::regclass`;
   const statements: string[] = [];
   const toEnable: string[] = [];
-  let blind = false;
+  let hidesWrites = false;
   let keepsDisabledTrigger = false;
 
   for (const [operation, transitionClause] of Object.entries(TRANSITION_CLAUSES)) {
@@ -158,7 +158,7 @@ function repairOfTriggers(
     const clause = routine.readsRows ? transitionClause : '';
     const existing = take(installed.triggers, triggerKey({ name, table: member }));
     const fires = existing?.enabled === ENABLED_ALWAYS || existing?.enabled === ENABLED_ON_ORIGIN;
-    if (!fires) blind = true;
+    if (!fires) hidesWrites = true;
 
     const needsTransitionTables = clause !== '';
     if (existing?.hasTransitionTables !== needsTransitionTables) {
@@ -183,7 +183,7 @@ end if;`);
 end if;`;
   const enableIfAllowed = `begin ${enable} exception when insufficient_privilege then null; end;`;
   statements.push(keepsDisabledTrigger ? enable : enableIfAllowed);
-  return { blind, problem: `Triggers on ${fullName(member)} are missing or disabled.`, statements };
+  return { hidesWrites, problem: `Triggers on ${fullName(member)} are missing or disabled.`, statements };
 }
 
 /** The triggers go first, since PostgreSQL refuses to drop a function that a trigger uses. */

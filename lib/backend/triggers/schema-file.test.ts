@@ -23,7 +23,7 @@ test('schema.sql is what Tidings installs, and its sample works', async () => {
   ).toMatchFileSnapshot('../../../schema.sql');
 
   await query(`${schema} ${triggers} insert into invoices values (1)`);
-  expect(await missingObjects(query)).toMatchObject({ needed: [], wished: [] });
+  expect(await missingObjects(query)).toMatchObject({ needed: [], deferrable: [] });
   expect(await query('select body from tidings.changes')).toEqual([
     { body: '{"o":"INSERT","c":["id","parent_id"],"r":[["1",""]]}' },
   ]);

@@ -6,7 +6,7 @@ import { setupSql } from './setup-sql.ts';
 import {
   isReplicated,
   matchTables,
-  slowReplication,
+  replicationWarning,
   type TableMatches,
   type TableRequest,
 } from './watched-tables.ts';
@@ -44,7 +44,7 @@ export function reportSetupProblems(
   if (catalog.encoding !== 'UTF8') {
     throw new SetupError(`Watching tables needs a database in UTF8, and this one is in ${catalog.encoding}.`);
   }
-  for (const table of tables.filter(isReplicated)) diagnostics.notice(slowReplication(table));
+  for (const table of tables.filter(isReplicated)) diagnostics.notice(replicationWarning(table));
   for (const warning of unseen) diagnostics.notice(warning);
 
   const own = new Set(ownRequests);

@@ -16,7 +16,7 @@
  */
 import pg from 'pg';
 import { shortHash } from '../log/names.ts';
-import { MAX_ROWS } from '../log/schema/functions.ts';
+import { MAX_ROWS } from '../log/schema/record-function.ts';
 import { format2Heading } from './format-2-heading.ts';
 import { namesOf } from './names.ts';
 import { sqlName } from './table-name.ts';

@@ -157,5 +157,5 @@ function toWatchedTable(relation: CandidateRelation, { requests, listedColumns }
 export const isReplicated = ({ family }: WatchedTable) => family.some(({ replicated }) => replicated);
 
 /** The warning for a table that logical replication writes to. */
-export const slowReplication = (table: WatchedTable) =>
+export const replicationWarning = (table: WatchedTable) =>
   `Logical replication writes to ${fullName(table)}, and fires no statement trigger. All its pages render when the server's statistics show such a write, some seconds later.`;

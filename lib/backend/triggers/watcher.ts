@@ -137,7 +137,7 @@ export class TableWatcher {
   }
 
   /** An app that has stopped naming tables runs no checks. This removes its triggers, once no process wants them. */
-  async tidy(): Promise<void> {
+  async removeLeftovers(): Promise<void> {
     if (this.wanted.length > 0) return;
     if (await hasLeftovers(this.parts.store)) await this.check();
   }

@@ -10,6 +10,8 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
   const database = useDatabase(kind);
   const sql = (text, params?) => database.pool.query(text, params);
   const run = (text) => () => sql(text);
+  /** For what depends only on our own code, and not on how the database runs our SQL. */
+  const testOnce = kind === 'PostgreSQL' ? test : () => {};
 
   /** A schema of the test's own, in which `$` names a table. */
   async function setUp(ddl, tables = ['$t']) {
@@ -60,21 +62,24 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
       await stays(undefined, write);
   });
 
-  test('a write straight to a partition counts, as do its truncation, its detachment and a new one', async () => {
-    const { renders, stays } = await setUp(`
+  testOnce(
+    'a write straight to a partition counts, as do its truncation, its detachment and a new one',
+    async () => {
+      const { renders, stays } = await setUp(`
       create table $t (id int primary key) partition by range (id);
       create table $low partition of $t for values from (0) to (10)`);
-    await renders({ $t: { id: 1 } }, 'insert into $low values (1)');
-    await stays({ $t: { id: 1 } }, 'insert into $t values (2)');
-    await renders({ $t: true }, 'truncate $low');
-    await renders(
-      { $t: true },
-      'create table $high partition of $t for values from (10) to (20); insert into $high values (11)',
-    );
-    await renders({ $t: { id: 12 } }, 'insert into $high values (12)');
-    await renders({ $t: true }, 'alter table $t detach partition $high');
-    await stays({ $t: true }, 'insert into $high values (13)');
-  });
+      await renders({ $t: { id: 1 } }, 'insert into $low values (1)');
+      await stays({ $t: { id: 1 } }, 'insert into $t values (2)');
+      await renders({ $t: true }, 'truncate $low');
+      await renders(
+        { $t: true },
+        'create table $high partition of $t for values from (10) to (20); insert into $high values (11)',
+      );
+      await renders({ $t: { id: 12 } }, 'insert into $high values (12)');
+      await renders({ $t: true }, 'alter table $t detach partition $high');
+      await stays({ $t: true }, 'insert into $high values (13)');
+    },
+  );
 
   const UUID = '0a1b2c3d-0000-4000-8000-00000000abcd';
   test.each([
@@ -97,21 +102,24 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
     }
   });
 
-  test('narrows by a composite key, a list, a named column and null, before and after the change', async () => {
-    const { renders, stays } = await setUp(
-      `create table $t (a int, b text, status text, primary key (a, b)); insert into $t values (1, 'x', 'open'), (1, 'y', null), (2, 'x', null)`,
-      { $t: ['status'] },
-    );
-    await renders({ $t: { a: 1, b: 'x' } }, `update $t set a = a where (a, b) = (1, 'x')`);
-    await stays({ $t: { a: 1, b: 'x' } }, `update $t set a = a where (a, b) <> (1, 'x')`);
-    await renders({ $t: { a: [2, 3] } }, 'update $t set a = a where a = 2');
-    await stays({ $t: { a: [] } }, 'update $t set a = a');
-    await renders({ $t: { status: 'open' } }, `update $t set status = 'paid' where status = 'open'`);
-    await renders({ $t: { status: 'open' } }, `update $t set status = 'open' where a = 2`);
-    await renders({ $t: { status: null } }, `delete from $t where b = 'y'`);
-  });
+  testOnce(
+    'narrows by a composite key, a list, a named column and null, before and after the change',
+    async () => {
+      const { renders, stays } = await setUp(
+        `create table $t (a int, b text, status text, primary key (a, b)); insert into $t values (1, 'x', 'open'), (1, 'y', null), (2, 'x', null)`,
+        { $t: ['status'] },
+      );
+      await renders({ $t: { a: 1, b: 'x' } }, `update $t set a = a where (a, b) = (1, 'x')`);
+      await stays({ $t: { a: 1, b: 'x' } }, `update $t set a = a where (a, b) <> (1, 'x')`);
+      await renders({ $t: { a: [2, 3] } }, 'update $t set a = a where a = 2');
+      await stays({ $t: { a: [] } }, 'update $t set a = a');
+      await renders({ $t: { status: 'open' } }, `update $t set status = 'paid' where status = 'open'`);
+      await renders({ $t: { status: 'open' } }, `update $t set status = 'open' where a = 2`);
+      await renders({ $t: { status: null } }, `delete from $t where b = 'y'`);
+    },
+  );
 
-  test('narrows by a unique column, whose text stays out of the log', async () => {
+  testOnce('narrows by a unique column, whose text stays out of the log', async () => {
     const { renders, stays } = await setUp(
       'create table $t (id int primary key, token text unique, n int, m int); create unique index on $t (n) include (m)',
     );
@@ -123,17 +131,20 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
     await renders({ $t: { token: null } }, 'insert into $t values (4)');
   });
 
-  test('a value or a type that cannot be compared widens, and a table with no key works unnarrowed', async () => {
-    const { renders } = await setUp(
-      'create table $t (id int, at timestamptz, primary key (id, at)); create table $bare (n int)',
-      ['$t', '$bare'],
-    );
-    await renders({ $t: { id: '1abc' } }, 'insert into $t values (1, now())');
-    await renders({ $t: { at: '2020-01-01' } }, 'insert into $t values (2, now())');
-    await renders({ $bare: true }, 'insert into $bare values (1)');
-  });
+  testOnce(
+    'a value or a type that cannot be compared widens, and a table with no key works unnarrowed',
+    async () => {
+      const { renders } = await setUp(
+        'create table $t (id int, at timestamptz, primary key (id, at)); create table $bare (n int)',
+        ['$t', '$bare'],
+      );
+      await renders({ $t: { id: '1abc' } }, 'insert into $t values (1, now())');
+      await renders({ $t: { at: '2020-01-01' } }, 'insert into $t values (2, now())');
+      await renders({ $bare: true }, 'insert into $bare values (1)');
+    },
+  );
 
-  test('names what is wrong with a dependency, and refuses a materialized view by name', async () => {
+  testOnce('names what is wrong with a dependency, and refuses a materialized view by name', async () => {
     const { renders, schema } = await setUp(
       'create table $t (id int primary key, n int); create materialized view $v as select * from $t',
     );
@@ -149,52 +160,58 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
     expect(() => database.open({ tables: ['a.b.c'] })).toThrow(/not the name of a table/);
   });
 
-  test('a view watches the tables that it reads, through other views, and as it is redefined', async () => {
-    const { renders, stays } = await setUp(
-      `create table $a (id int); create table $b (id int);
+  testOnce(
+    'a view watches the tables that it reads, through other views, and as it is redefined',
+    async () => {
+      const { renders, stays } = await setUp(
+        `create table $a (id int); create table $b (id int);
        create view $near as table $a; create view $v as table $near`,
-      ['$v'],
-    );
-    await renders({ $v: true }, 'insert into $a values (1)');
-    await stays({ $v: true }, 'insert into $b values (1)');
-    await renders({ $v: true }, 'create or replace view $near as table $b');
-    await renders({ $v: true }, 'insert into $b values (2)');
-  });
+        ['$v'],
+      );
+      await renders({ $v: true }, 'insert into $a values (1)');
+      await stays({ $v: true }, 'insert into $b values (1)');
+      await renders({ $v: true }, 'create or replace view $near as table $b');
+      await renders({ $v: true }, 'insert into $b values (2)');
+    },
+  );
 
-  test('a change of definitions is logged after the position of the old version, and upkeep is none', async () => {
-    const { pubsub, write } = await setUp('create table $t (id int primary key, n int)');
-    const { tables, store, poller } = insidesOf(pubsub);
-    const loggedAfter = async ({ position }) =>
-      (await readChanges(store, [EVERY_TABLE], position, (await poller.sequence()).head)).filter(
-        ({ channel }) => channel === DEFINITIONS,
-      ).length;
-    async function changes(statement) {
-      await tables.checkNow();
-      const before = tables.definitions;
-      await write(statement);
-      await tables.checkNow();
-      expect(await loggedAfter(tables.definitions)).toBe(0);
-      expect(await loggedAfter(before)).toBe(Number(before.version !== tables.definitions.version));
-      return before.version !== tables.definitions.version;
-    }
-    for (const statement of [
-      'create view $v as select id from $t',
-      'create or replace view $v as select id from $t where n > 0',
-      `create function $f() returns int language sql as 'select 1'`,
-      `create or replace function $f() returns int language sql as 'select 2'`,
-      'create policy p on $t using (true)',
-      'alter table $t enable row level security',
-      'create unique index on $t (n)',
-      'alter table $t add m int',
-    ])
-      expect(await changes(statement), statement).toBe(true);
-    for (const statement of [
-      'insert into $t values (1); truncate $t',
-      'vacuum (full, analyze) $t',
-      'create temp table scratch (id int primary key, body text); create temp view scratched as table scratch',
-    ])
-      expect(await changes(statement), statement).toBe(false);
-  });
+  testOnce(
+    'a change of definitions is logged after the position of the old version, and upkeep is none',
+    async () => {
+      const { pubsub, write } = await setUp('create table $t (id int primary key, n int)');
+      const { tables, store, poller } = insidesOf(pubsub);
+      const loggedAfter = async ({ position }) =>
+        (await readChanges(store, [EVERY_TABLE], position, (await poller.sequence()).head)).filter(
+          ({ channel }) => channel === DEFINITIONS,
+        ).length;
+      async function changes(statement) {
+        await tables.checkNow();
+        const before = tables.definitions;
+        await write(statement);
+        await tables.checkNow();
+        expect(await loggedAfter(tables.definitions)).toBe(0);
+        expect(await loggedAfter(before)).toBe(Number(before.version !== tables.definitions.version));
+        return before.version !== tables.definitions.version;
+      }
+      for (const statement of [
+        'create view $v as select id from $t',
+        'create or replace view $v as select id from $t where n > 0',
+        `create function $f() returns int language sql as 'select 1'`,
+        `create or replace function $f() returns int language sql as 'select 2'`,
+        'create policy p on $t using (true)',
+        'alter table $t enable row level security',
+        'create unique index on $t (n)',
+        'alter table $t add m int',
+      ])
+        expect(await changes(statement), statement).toBe(true);
+      for (const statement of [
+        'insert into $t values (1); truncate $t',
+        'vacuum (full, analyze) $t',
+        'create temp table scratch (id int primary key, body text); create temp view scratched as table scratch',
+      ])
+        expect(await changes(statement), statement).toBe(false);
+    },
+  );
 
   test('no value of any type fails a write, and lastval() is still the writer’s', async () => {
     const { renders, write } = await setUp(
@@ -210,7 +227,7 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
     expect(last.rows).toEqual([{ lastval: 2 }]);
   });
 
-  test('migrations go through, writes keep working, and pages hear of both', async () => {
+  testOnce('migrations go through, writes keep working, and pages hear of both', async () => {
     vi.spyOn(console, 'warn').mockImplementation(() => {});
     const { renders, stays } = await setUp(
       `create table $t (id int primary key, status text); insert into $t values (1, 'a')`,
@@ -237,7 +254,7 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
     await renders(page, 'drop table $t, $old');
   });
 
-  test('a table that does not exist yet is warned of, and watched once it does', async () => {
+  testOnce('a table that does not exist yet is warned of, and watched once it does', async () => {
     const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
     const { renders, stays } = await setUp('');
     await renders({ $t: { id: 1 } }, 'create table $t (id int primary key)');
@@ -248,7 +265,7 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
     await stays({ $t: { id: 1 } }, 'insert into $t values (2)');
   });
 
-  test('two apps watch one table, under two names or one', async () => {
+  testOnce('two apps watch one table, under two names or one', async () => {
     const { pubsub, schema } = await setUp('create table $t (id int primary key, a text)');
     const table = `${schema}.t`;
     const other = database.open({ tables: { [table]: ['a'] } });

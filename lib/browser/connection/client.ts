@@ -15,7 +15,7 @@ import type { LiveChannel } from '../../shared/resources/live.ts';
 import { BoundedMap } from '../../shared/support/maps.ts';
 import { type ConnectionState, isOpen, nextState } from './connection-state.ts';
 import type { ClientMessage, Connect, ServerMessage } from './connection.ts';
-import { guarded } from './guarded.ts';
+import { callHandler } from './call-handler.ts';
 import { Inbox } from './inbox.ts';
 import { decoder, loadDecoder } from './load-decoder.ts';
 import { Questions } from './questions.ts';
@@ -47,7 +47,7 @@ export interface PageClient extends Client {
    * Records the final ticket of the live page's render `id`. The tickets that were issued during that render name it in
    * `pages`, and are sent to the relay together with it, so that they are guarded by only what the page read.
    */
-  vouch(id: string, ticket: string): void;
+  addPageTicket(id: string, ticket: string): void;
   /** Resolves when the page may render, to the function that ends the turn. It waits through an outage. */
   turn(): Promise<() => void>;
 }
@@ -61,14 +61,14 @@ const MAX_PAGE_TICKETS = 100;
 
 const BARRED: Refusal = { reason: 'invalid', detail: 'The app turns away requests to the route.' };
 
-/** Set `awaitsPages` if live pages will call `vouch`, so that the subscriptions that they guard wait for that call. */
+/** Set `awaitsPages` if live pages will call `addPageTicket`, so that the subscriptions that they guard wait for that call. */
 export function openClient(connect: Connect, { awaitsPages = false } = {}): PageClient {
   const closed = new AbortController();
   const subscriptions = new Subscriptions();
   const questions = new Questions(send, protocol, closed.signal);
   const inbox = new Inbox(apply);
   const statusListeners = new Set<(status: Status) => void>();
-  /** What `vouch` was given, by the id of the render. */
+  /** What `addPageTicket` was given, by the id of the render. */
   const pageTickets = new BoundedMap<string, string>(MAX_PAGE_TICKETS);
   /** Subscriptions and questions share one counter, since the tab multiplexer tells them apart by id alone. */
   let lastId = 0;
@@ -96,7 +96,7 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
     const next = currentStatus();
     if (next === status) return;
     status = next;
-    for (const listener of statusListeners) guarded(() => listener(next));
+    for (const listener of statusListeners) callHandler(() => listener(next));
   }
 
   function setViewer(who: string): void {
@@ -157,7 +157,7 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
       setViewer('');
 
     if ('ticket' in subscription.proof || subscription.cursor === undefined) {
-      guarded(() => subscription.observer.onRefused?.(refusal));
+      callHandler(() => subscription.observer.onRefused?.(refusal));
       return;
     }
     // A tab's own channel could not go on from its last position. It has no data to load again, so it starts afresh.
@@ -240,7 +240,7 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
     const subscription = subscriptions.byId.get(message[1] as number);
     if (!subscription) return;
     if (message[0] === 'refused') handleRefusal(subscription, message[2]);
-    else if (message[0] === 'stale') guarded(() => subscription.observer.onStale?.(message[2]));
+    else if (message[0] === 'stale') callHandler(() => subscription.observer.onStale?.(message[2]));
     else if (message[0] === 'held') subscription.held = true;
   }
 
@@ -273,7 +273,7 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
       });
     },
     followTab: (observer) => subscribe({ proof: { tab: randomSecret() }, observer }),
-    vouch(id, ticket) {
+    addPageTicket(id, ticket) {
       if (pageTickets.has(id)) return;
       pageTickets.set(id, ticket);
       for (const subscription of subscriptions.byId.values()) {

@@ -12,7 +12,7 @@
 
 import type { EventList, WireEvent, WireKind } from '../../shared/protocol/protocol.ts';
 import { getOrAdd } from '../../shared/support/maps.ts';
-import { guarded } from './guarded.ts';
+import { callHandler } from './call-handler.ts';
 import { decoder } from './load-decoder.ts';
 import type { Subscription } from './subscription.ts';
 
@@ -75,7 +75,7 @@ export class Subscriptions {
     this.deliver(channel, position, missed, subscription);
     subscription.cursor = position;
     // A handler may have stopped the subscription during the replay.
-    if (this.byId.has(id)) guarded(() => subscription.observer.onLive?.(position, channel));
+    if (this.byId.has(id)) callHandler(() => subscription.observer.onLive?.(position, channel));
   }
 
   /** Delivers live events to the channel's joined subscriptions, or a replay to the subscription `only`. */
@@ -91,7 +91,7 @@ export class Subscriptions {
         const isRecipient = only ? subscription === only : !subscription.held;
         if (!isRecipient || message.position <= (subscription.cursor ?? 0)) continue;
         subscription.cursor = message.position;
-        guarded(() => subscription.observer.onMessage?.(message, detail));
+        callHandler(() => subscription.observer.onMessage?.(message, detail));
       }
     }
   }
@@ -100,7 +100,7 @@ export class Subscriptions {
   showPresence(channel: string | undefined, texts: string[]): void {
     const identities = texts.map((text): unknown => decoder.loaded?.parse(text));
     for (const { observer } of this.#joined.get(channel) ?? []) {
-      guarded(() => observer.onPresence?.(identities));
+      callHandler(() => observer.onPresence?.(identities));
     }
   }
 
@@ -108,7 +108,7 @@ export class Subscriptions {
   disconnected(): void {
     for (const [channel, group] of this.#joined) {
       this.showPresence(channel, []);
-      for (const { observer } of group) guarded(() => observer.onInterrupted?.());
+      for (const { observer } of group) callHandler(() => observer.onInterrupted?.());
     }
     this.#joined.clear();
     this.#behind = new Set(this.byId.values());

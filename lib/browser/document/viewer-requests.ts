@@ -49,7 +49,7 @@ export class ViewerRequests {
   }
 
   /** Resolves when no request of the viewer's keeps renders back, or after `maxMs`. */
-  async quiet(maxMs = MAX_HOLD_MS): Promise<void> {
+  async untilIdle(maxMs = MAX_HOLD_MS): Promise<void> {
     const deadline = performance.now() + maxMs;
     for (;;) {
       // With no pending request, this is -Infinity.

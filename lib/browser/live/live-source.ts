@@ -61,7 +61,9 @@ export class LiveSource {
     const troubled = [...this.#troubled];
     const own = this.loader.troubles?.();
     const missedSince = [...this.followers].map(({ missed }) => missed?.since ?? Infinity);
-    const lost = troubled.find(([holder, standing]) => isOverLimit(standing) || this.scheduler.gaveUpOn(holder));
+    const lost = troubled.find(
+      ([holder, standing]) => isOverLimit(standing) || this.scheduler.gaveUpOn(holder),
+    );
     return {
       waitingFor: own?.waitingFor,
       lost: lost?.[1],

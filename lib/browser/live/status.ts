@@ -64,7 +64,8 @@ function reasonOf(connection: Status, all: Troubles[], now: number): StatusReaso
 export function statusOf(connection: Status, all: Troubles[], now: number): Omit<PubSubStatus, 'tabId'> {
   const reason = reasonOf(connection, all, now);
   if (reason === 'behind') return { status: 'connecting', reason };
-  if (all.some(({ waitingFor }) => waitingFor === 'deploy')) return { status: 'offline', outdated: true, reason };
+  if (all.some(({ waitingFor }) => waitingFor === 'deploy'))
+    return { status: 'offline', outdated: true, reason };
   if (reason) return { status: 'offline', reason };
   return { status: all.some(({ isCatchingUp }) => isCatchingUp) ? 'connecting' : connection };
 }

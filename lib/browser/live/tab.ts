@@ -83,10 +83,10 @@ export class Tab {
     for (;;) {
       await untilVisible();
       await blocker();
-      await viewerRequests().quiet();
+      await viewerRequests().untilIdle();
       if (!this.#client) throw new Error('The tab is closed.');
       const endTurn = await this.#client.turn();
-      await viewerRequests().quiet(WAIT_IN_TURN_MS);
+      await viewerRequests().untilIdle(WAIT_IN_TURN_MS);
       if (!blocker()) return endTurn;
       endTurn();
     }

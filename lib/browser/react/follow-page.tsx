@@ -3,7 +3,7 @@
 import { useContext, useEffect, useState } from 'react';
 import type { Progress } from '../../shared/protocol/progress.ts';
 import { load } from '../connection/load.ts';
-import { cameInBackground, notePageState, pageState } from '../renders/page-state.ts';
+import { cameInBackground, notifyPageState, pageState } from '../renders/page-state.ts';
 import { RendererContext, useAnyRenderer, withoutProvider } from './context.ts';
 import { router, RouterBridge } from './router-bridge.tsx';
 
@@ -24,7 +24,7 @@ async function loadRenderer(route?: string): Promise<void> {
     },
   );
   withoutProvider.renderer ??= createRenderer({ route }, router);
-  notePageState();
+  notifyPageState();
 }
 
 interface FollowPageProps {

@@ -7,7 +7,7 @@
 // suspending: while its new content is late, it renders its last content again, and it redraws when the new content has
 // arrived. The price is that the page shows parts of two renders for that time.
 import { type ReactNode, Suspense, type SuspenseProps, useEffect, useState } from 'react';
-import { cameInBackground, notePageState, pageState } from '../renders/page-state.ts';
+import { cameInBackground, notifyPageState, pageState } from '../renders/page-state.ts';
 
 /** A promise that the server resolves when the panel's content has rendered. React keeps its state in `status`. */
 type Ready = Promise<null> & { status?: string };
@@ -27,7 +27,7 @@ class Contents {
     const { latePanels } = pageState;
     if (!wasLate) latePanels.delete(this);
     else if (this.arrived && !latePanels.has(this)) latePanels.set(this, performance.now());
-    notePageState();
+    notifyPageState();
 
     const onArrived = () => {
       if (serial < (this.arrived?.serial ?? 0)) return;
@@ -41,7 +41,7 @@ class Contents {
   /** Stops counting this panel against the page's status. */
   clearLate(): void {
     const wasLate = pageState.latePanels.delete(this);
-    if (wasLate) notePageState();
+    if (wasLate) notifyPageState();
   }
 }
 

@@ -8,7 +8,7 @@
 // A handler that returns 'halt' or calls `page.navigate` ends the chain. One that throws is logged, and the chain goes on.
 import type { Row } from '../../shared/resources/identity.ts';
 import type { Handler, Handlers, Message, Page } from '../../shared/resources/message.ts';
-import { guarded } from '../connection/guarded.ts';
+import { callHandler } from '../connection/call-handler.ts';
 import type { Detail } from '../connection/subscription.ts';
 import type { Renderer } from '../renders/renderer.ts';
 import type { Hook } from './hook.ts';
@@ -68,7 +68,7 @@ export function dispatch(
         tabPage.navigate(href);
       },
     };
-    const result = guarded(() => handler(data, page, message));
+    const result = callHandler(() => handler(data, page, message));
     if (result === 'halt') halted = true;
     steps.push(halted ? `${step} (halted)` : step);
   }

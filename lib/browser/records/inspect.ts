@@ -13,7 +13,9 @@ export type Inspection = Record<'channels' | 'dependencies' | 'events' | 'render
 
 function describeChannel({ name, tickets, hooks, editor }: FollowedChannel): string[] {
   const all = [...tickets.all];
-  const states = all.map(({ followed: { state } }) => (typeof state === 'string' ? state : `refused: ${state.reason}`));
+  const states = all.map(({ followed: { state } }) =>
+    typeof state === 'string' ? state : `refused: ${state.reason}`,
+  );
   const { handled } = editor.state;
   const position = Math.max(
     0,
@@ -61,7 +63,9 @@ export function inspect(tab: Tab, show: (inspection: Inspection) => void): () =>
   const timer = setInterval(() => {
     const inspection = {
       channels: channelsIn(tab).map(describeChannel),
-      dependencies: [...tab.sources].flatMap(({ followers }) => [...followers]).flatMap(({ about }) => (about ? describePage(about) : [])),
+      dependencies: [...tab.sources]
+        .flatMap(({ followers }) => [...followers])
+        .flatMap(({ about }) => (about ? describePage(about) : [])),
       events: [...events],
       renders: [...renders],
     };

@@ -94,7 +94,9 @@ test('a page that nearly fills its socket can still take new tickets', async () 
   const render = () =>
     Promise.all(upTo(8).map((n) => pubsub.liveChannel(`c${n}`, { viewer: Math.random() })));
   const states = () =>
-    [...all.channels.values()].flatMap(({ tickets }) => [...tickets.all].map(({ followed }) => followed.state));
+    [...all.channels.values()].flatMap(({ tickets }) =>
+      [...tickets.all].map(({ followed }) => followed.state),
+    );
   const unmounts = (await render()).map((live) => mount(live));
   await expect.poll(states).toEqual(upTo(8).map(() => 'live'));
   const next = await render();

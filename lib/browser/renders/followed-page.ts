@@ -1,6 +1,12 @@
 import type { Progress } from '../../shared/protocol/progress.ts';
 import { Follower } from '../live/follower.ts';
-import type { Renderer } from './renderer.ts';
+import type { LiveSource } from '../live/live-source.ts';
+
+/** What a page needs of its `Renderer`. */
+interface Host {
+  source: LiveSource;
+  noteNewTicket(): void;
+}
 
 /**
  * One mounted live page. Its ticket does not come with its content: the server streams a chain of reports, each with a
@@ -14,7 +20,7 @@ export class FollowedPage {
   /** The first report of the render that is on screen. Reports of any earlier render are ignored. */
   #render?: PromiseLike<Progress>;
 
-  constructor(private readonly renderer: Renderer) {
+  constructor(private readonly renderer: Host) {
     this.#follower = new Follower(renderer.source);
   }
 
@@ -30,7 +36,7 @@ export class FollowedPage {
       this.errors = tidingsErrors;
       follower.about = about;
       if (!ticket) return follower.noteNoTicket();
-      if (id && !next) renderer.tab.client().vouch(id, ticket.ticket);
+      if (id && !next) renderer.source.tab.client().addPageTicket(id, ticket.ticket);
       renderer.noteNewTicket();
       follower.follow(ticket);
       next?.then(onReport, onBrokenOff);

@@ -39,7 +39,7 @@ export function cameInBackground(prop: object): boolean {
 }
 
 /** Tells the listeners that the late panels may have changed, or that the tab has been loaded. */
-export const notePageState = () => pageState.listeners.forEach((listener) => listener());
+export const notifyPageState = () => pageState.listeners.forEach((listener) => listener());
 
 export function onPageState(listener: () => void): () => void {
   pageState.listeners.add(listener);

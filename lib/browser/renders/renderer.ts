@@ -9,7 +9,7 @@ import type { Progress } from '../../shared/protocol/progress.ts';
 import type { Flash, Handler, Page } from '../../shared/resources/message.ts';
 import type { AnyResource } from '../../shared/resources/resource.ts';
 import type { ClientOptions } from '../connection/address.ts';
-import { guarded } from '../connection/guarded.ts';
+import { callHandler } from '../connection/call-handler.ts';
 import { loadDecoder } from '../connection/load-decoder.ts';
 import { payloadOfDocument } from '../document/next-internals.ts';
 import { createTab } from '../live/create-tab.ts';
@@ -62,7 +62,7 @@ export class Renderer {
         this.#navigation = undefined;
       });
     },
-    flash: (level, text) => guarded(() => this.app?.onFlash?.({ level, text })),
+    flash: (level, text) => callHandler(() => this.app?.onFlash?.({ level, text })),
   };
 
   constructor(
@@ -72,7 +72,7 @@ export class Renderer {
     this.source = new LiveSource(tab, {
       load: async (endTurn, interrupted) => {
         const outcome = await this.#refresh!.run(endTurn, interrupted);
-        if (outcome === 'shown' || outcome === 'same') guarded(() => this.app?.onRender?.());
+        if (outcome === 'shown' || outcome === 'same') callHandler(() => this.app?.onRender?.());
         return outcome;
       },
       blocker: () => this.#navigation,
@@ -87,7 +87,7 @@ export class Renderer {
         const { level, text } = (message.data ?? {}) as Flash;
         this.page.flash(level, text);
       } else {
-        guarded(() => this.app?.onMessage?.(message.data, { ...this.page, assign() {} }, message));
+        callHandler(() => this.app?.onMessage?.(message.data, { ...this.page, assign() {} }, message));
       }
     };
   }
@@ -133,7 +133,8 @@ export class Renderer {
   #createRefresh(): Refresh {
     const { tab, source } = this;
     onPageState(() => tab.updateStatus());
-    if (document.readyState === 'loading') document.addEventListener('DOMContentLoaded', () => this.#awaitHydration());
+    if (document.readyState === 'loading')
+      document.addEventListener('DOMContentLoaded', () => this.#awaitHydration());
     else this.#awaitHydration();
     return new Refresh({
       router: this.router,

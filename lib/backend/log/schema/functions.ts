@@ -12,8 +12,6 @@ import { ADVANCE } from './advance-function.ts';
 import { RECORD } from './record-function.ts';
 import { AS_OWNER, CLOCK_MICROS, FULL_CREDIT } from './sql.ts';
 
-export { MAX_ROWS } from './record-function.ts';
-
 /** The first key of the advisory lock that `mark_gap` takes: "tidg" in ASCII. The second key is the instance's hash. */
 export const GAP_LOCK = 0x7469_6467;
 

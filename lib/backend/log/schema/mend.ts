@@ -67,20 +67,20 @@ async function findMissing(query: Query, objects: SchemaObject[]) {
     `select array_to_string(array[${tests.join(', ')}], '') as states`,
   );
   const inState = (state: string) => objects.filter((_, index) => row!.states[index] === state);
-  return { needed: inState(NEEDED), wished: inState(CAN_WAIT) };
+  return { needed: inState(NEEDED), deferrable: inState(CAN_WAIT) };
 }
 
 /**
- * What the schema lacks. Tidings cannot work without the `needed` objects, and can without the `wished` ones.
+ * What the schema lacks. Tidings cannot work without the `needed` objects, and can without the `deferrable` ones.
  * `isAbsent` says that there is no schema `tidings` at all.
  */
 export async function missingObjects(query: Query) {
   const catalogObjects = OBJECTS.filter(({ readsRows }) => !readsRows);
   const rowObjects = OBJECTS.filter(({ readsRows }) => readsRows);
-  const { needed, wished } = await findMissing(query, catalogObjects);
+  const { needed, deferrable } = await findMissing(query, catalogObjects);
   // Rows cannot be tested while their tables may be missing, so they count as needed. `schemaSql` tests them again.
   const neededRows = needed.length > 0 ? rowObjects : (await findMissing(query, rowObjects)).needed;
-  return { needed: [...needed, ...neededRows], wished, isAbsent: needed[0] === OBJECTS[0] };
+  return { needed: [...needed, ...neededRows], deferrable, isAbsent: needed[0] === OBJECTS[0] };
 }
 
 /**
@@ -89,10 +89,10 @@ export async function missingObjects(query: Query) {
  * skipped because its table was busy, so that a later call should try again.
  */
 export async function mendSchema(query: Query): Promise<boolean> {
-  const { needed, wished, isAbsent } = await missingObjects(query);
+  const { needed, deferrable, isAbsent } = await missingObjects(query);
   if (needed.length > 0) await retryWhileLocked(() => query(schemaSql(isAbsent ? OBJECTS : needed)));
   if (isAbsent) return true;
-  const repairs = wished.map((object) => ({ statements: [ensure(object)] }));
+  const repairs = deferrable.map((object) => ({ statements: [ensure(object)] }));
   // All instances share the schema, so its repairs take their turns under no instance's name.
   const { isBusy } = await applyRepairs({ instance: '', query }, repairs);
   return !isBusy;

@@ -6,7 +6,9 @@ export default function Layout({ children }) {
     <html lang="en">
       <body>
         <Shell>
-          <Suspense><Hydration>{children}</Hydration></Suspense>
+          <Suspense>
+            <Hydration>{children}</Hydration>
+          </Suspense>
         </Shell>
       </body>
     </html>
