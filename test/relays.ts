@@ -50,13 +50,6 @@ export const TRANSPORTS = {
   },
 };
 
-/** The pairs of a database and a transport that a suite runs on, with `describe.each`. */
-export const SETUPS = [
-  ['PGlite', 'Socket.IO'],
-  ['PostgreSQL', 'Socket.IO'],
-  ['PostgreSQL', 'a route'],
-];
-
 /** A client that reconnects quickly, and is closed after the test. */
 export function connect(url, { socket, ...options } = {}) {
   const client = createClient({
