@@ -28,16 +28,17 @@ const vitest = (...args) => phase('Vitest', 'vitest', ['run', ...args]);
 const playwright = (project) => phase('Playwright', 'playwright', ['test', `--project=${project}`]);
 const buildApps = () => phase('the app and the labs', 'node', ['scripts/build.js', '--labs'], quiet);
 
-async function lint() {
-  await phase('tsc', 'node', [TSC], quiet);
-  await phase('ESLint', 'eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint'], quiet);
-}
+const eslint = () =>
+  phase('ESLint', 'eslint', ['.', '--cache', '--cache-location', 'node_modules/.cache/eslint'], quiet);
 
 await timed('packages', install);
 await timed('the library', buildLibrary);
 
+// A type error can make hundreds of tests wait out their timeouts, so it ends the run.
+if (part !== 'slow' && !(await phase('tsc', 'node', [TSC], quiet))) report();
+
 if (part === 'check') {
-  await Promise.all([lint(), vitest(...without('built', 'slow', ...OPTIONAL))]);
+  await Promise.all([eslint(), vitest(...without('built', 'slow', ...OPTIONAL))]);
 } else if (part === 'test') {
   await timed('programs', async () => {
     await installBrowser();
@@ -47,7 +48,7 @@ if (part === 'check') {
   // Tests spend much of their time waiting, so the builds and the linters, which never wait, run beside them.
   const building = buildApps();
   const linting = building
-    .then(lint)
+    .then(eslint)
     .then(() => phase('Prettier', 'prettier', ['--check', '--cache', '.'], quiet));
   await vitest(...without('slow', ...missing));
   if (await building) await playwright('quick');
