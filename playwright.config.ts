@@ -3,6 +3,10 @@ import { browserOptions } from './scripts/browser.js';
 
 const SLOW = ['e2e/package/*.spec.ts', '*.slow.spec.ts'];
 
+const browser = browserOptions();
+/** A test's page lives for about a second, which does not pay back optimised code or a spare renderer. */
+const LEAN = ['--js-flags=--no-opt --no-maglev', '--disable-site-isolation-trials'];
+
 export default defineConfig({
   testDir: 'e2e',
   testMatch: '**/*.spec.ts',
@@ -17,5 +21,5 @@ export default defineConfig({
     // These install, build or compile as they go, so they run one at a time.
     { name: 'slow', testMatch: SLOW, workers: 1 },
   ],
-  use: { launchOptions: browserOptions(), screenshot: 'only-on-failure' },
+  use: { launchOptions: { ...browser, args: [...browser.args, ...LEAN] }, screenshot: 'only-on-failure' },
 });

@@ -24,8 +24,8 @@ export default defineConfig({
     globalSetup: 'test/services.ts',
     // Most tests wait on sockets and databases, so there are more workers than cores.
     maxWorkers: Math.max(3, availableParallelism()),
-    // PGlite runs too briefly here for its optimised code to pay back the compiling.
-    execArgv: ['--liftoff-only'],
+    // PGlite and the tests run too briefly for optimised code to pay back the compiling.
+    execArgv: ['--liftoff-only', '--no-opt'],
     // Files share a worker's modules, so PGlite is compiled once for each.
     isolate: false,
     restoreMocks: true,

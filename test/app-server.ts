@@ -20,6 +20,8 @@ export async function startServer({
   const dataDir = env?.DATABASE_URL || env?.TIDINGS_DATA_DIR ? temporaryFolder() : newDataFolder();
   // PGlite runs too briefly here for its optimised code to pay back the compiling.
   const flags = env?.DATABASE_URL ? [] : ['--liftoff-only'];
+  // Nor does a test's JavaScript. A benchmark's does, and has no such variable.
+  if (process.env.TEST_POSTGRES_PORT) flags.push('--no-opt');
   const launch = async () => {
     const child = startProcess(process.execPath, [...flags, cli, ...args, '--port', `${port}`], {
       cwd,

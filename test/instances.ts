@@ -70,3 +70,9 @@ export async function listen(pubsub, subject, options?) {
 export const dataOf = (messages) => messages.map(({ data }) => data);
 
 export const upTo = (count) => Array.from({ length: count }, (_, index) => index + 1);
+
+/** Runs SQL that takes our tables away, as a reset does. It locks them one by one, so it can deadlock with a poll. */
+export async function despitePolls(run) {
+  const DEADLOCK = '40P01';
+  await run().catch((error) => (error.code === DEADLOCK ? despitePolls(run) : Promise.reject(error)));
+}

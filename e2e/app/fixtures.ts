@@ -1,5 +1,6 @@
 import { test as base, type BrowserContext, type BrowserContextOptions, type Page } from '@playwright/test';
 import { type AppServer, startServer } from '../../test/app-server.ts';
+import { createDatabase } from '../../test/postgres.ts';
 
 export { expect } from '@playwright/test';
 
@@ -8,12 +9,14 @@ interface TestFixtures {
   openBrowser: (options?: BrowserContextOptions) => Promise<Page>;
 }
 
-/** Tests of the production build, which share one server and one embedded database per worker. */
+/** Tests of the production build, which share one server and one database per worker. */
 export const test = base.extend<TestFixtures, { server: AppServer }>({
   server: [
     // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
-    async ({}, use) => {
-      const server = await startServer();
+    async ({}, use, { project }) => {
+      // The embedded database takes several times the CPU, so the quick tests leave it to the slow ones.
+      const env = project.name === 'quick' ? { DATABASE_URL: await createDatabase() } : {};
+      const server = await startServer({ env });
       await use(server);
       await server.close();
     },

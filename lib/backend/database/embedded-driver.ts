@@ -13,14 +13,14 @@ import { type EmbeddedPool, poolOver } from './embedded.ts';
 import { APP_SETTINGS, OWN_TYPES } from './own-statement.ts';
 import type { Driver, Query } from './query.ts';
 
-interface Connection {
+interface Queries {
   query(sql: string, params?: unknown[]): Promise<{ rows: unknown[] }>;
 }
 
 /** The part of PGlite's interface that the driver uses. */
-export interface PGliteLike extends Connection {
+export interface PGliteLike extends Queries {
   waitReady: Promise<void>;
-  transaction<Value>(work: (tx: Connection) => Promise<Value>): Promise<Value>;
+  transaction<Value>(work: (tx: Queries) => Promise<Value>): Promise<Value>;
 }
 
 /** A query gives up when it has waited this long for the connection and no statement has finished meanwhile. */
@@ -37,7 +37,7 @@ class BlockedError extends Error {
 }
 
 /** Waits until the connection is free, and lends it to `work`. */
-type Borrow = <Value>(work: (connection: Connection) => Promise<Value>) => Promise<Value>;
+type Borrow = <Value>(work: (connection: Queries) => Promise<Value>) => Promise<Value>;
 
 /**
  * A `Query` that fails if the connection is held by someone who is not using it. `progress` is a count that rises as

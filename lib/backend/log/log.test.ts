@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from 'vitest';
-import { DATABASES, dataOf, listen, upTo, useDatabase } from '../../../test/instances.ts';
+import { DATABASES, dataOf, listen, upTo, despitePolls, useDatabase } from '../../../test/instances.ts';
 import { insidesOf } from '../../next/create-pubsub.ts';
 import { readAfter } from './read.ts';
 import { trim } from './retention.ts';
@@ -105,7 +105,7 @@ describe.each(DATABASES)('the log on %s', (kind) => {
   test('migrates from many callers at once, and again after a reset', async () => {
     const pubsub = database.open();
     const before = await headOf(pubsub);
-    await database.pool.query('drop schema tidings cascade');
+    await despitePolls(() => database.pool.query('drop schema tidings cascade'));
     const query = async (sql) => (await database.pool.query(sql)).rows;
     await Promise.all([...upTo(5).map(() => mendSchema(query)), headOf(pubsub)]);
     expect(await headOf(pubsub)).toBeGreaterThan(before);

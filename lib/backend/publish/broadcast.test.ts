@@ -1,14 +1,15 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { resource } from 'tidings';
 import { createPubSub } from 'tidings/server';
-import { createTestPubSub, expectBroadcast, expectNoBroadcast } from 'tidings/testing';
+import { expectBroadcast, expectNoBroadcast } from 'tidings/testing';
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { listen, upTo } from '../../../test/instances.ts';
+import { listen, upTo, useDatabase } from '../../../test/instances.ts';
 import { Note, note } from '../../../test/notes.ts';
 import { connect, follow, startRelay } from '../../../test/relays.ts';
 
+const database = useDatabase();
 let pubsub;
-beforeAll(async () => void (pubsub = await createTestPubSub()));
+beforeAll(() => void (pubsub = createPubSub({ name: 'broadcasts', database: database.pool })));
 afterAll(() => pubsub.close());
 afterEach(() => vi.restoreAllMocks());
 

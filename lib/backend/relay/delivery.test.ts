@@ -1,7 +1,7 @@
 import { channel, resource } from 'tidings';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { insidesOf } from '../../next/create-pubsub.ts';
-import { dataOf, upTo, useDatabase } from '../../../test/instances.ts';
+import { dataOf, despitePolls, upTo, useDatabase } from '../../../test/instances.ts';
 import { Note, note } from '../../../test/notes.ts';
 import { follow, record, TRANSPORTS } from '../../../test/relays.ts';
 import { startProxy } from '../../../test/tcp-proxy.ts';
@@ -232,7 +232,7 @@ describe.each(Object.keys(TRANSPORTS))('delivery over %s', (transport) => {
       const old = await follow(client, live);
       await save({ version: 2 });
       await client.sync();
-      await database.pool.query(undo(live.$live.position));
+      await despitePolls(() => database.pool.query(undo(live.$live.position)));
       await expect.poll(() => old.refusal).toMatchObject({ reason: 'too-old' });
       const fresh = await follow(client, await pubsub.live(Note, () => note()));
       await save({ version: 2 });

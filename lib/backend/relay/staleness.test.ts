@@ -196,10 +196,7 @@ describe.each(Object.keys(TRANSPORTS))('stale tickets over %s', (transport) => {
   test('a held page still hears of a deletion, but never ahead of an event that it has missed', async () => {
     const { pubsub, relay, client, tickets } = await setUp();
     const guarded = (load) => inRequest(() => tickets.page({ invoices: true }).then(load));
-    const [record, list] = [
-      await callHandler(() => tickets.record(1)),
-      await callHandler(() => tickets.list(1)),
-    ];
+    const [record, list] = [await guarded(() => tickets.record(1)), await guarded(() => tickets.list(1))];
     const open = [await follow(client, record), await follow(client, record), await follow(client, list)];
     await database.transaction(async (tx) => {
       for (const [event, write] of [
@@ -210,7 +207,7 @@ describe.each(Object.keys(TRANSPORTS))('stale tickets over %s', (transport) => {
     });
     await client.sync();
     const late = await follow(connect(relay.url), record);
-    const renewed = await follow(client, await callHandler(() => tickets.list(1)));
+    const renewed = await follow(client, await guarded(() => tickets.list(1)));
     const events = [...open, late, renewed].map(({ messages }) => messages.map(({ event }) => event).join());
     expect(events).toEqual(['deleted', 'deleted', '', 'deleted', 'created,deleted']);
   });

@@ -1,6 +1,6 @@
 import { resource } from 'tidings';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { DATABASES, dataOf, listen, upTo, useDatabase } from '../../../test/instances.ts';
+import { DATABASES, dataOf, listen, upTo, despitePolls, useDatabase } from '../../../test/instances.ts';
 import { trim } from '../log/retention.ts';
 import { insidesOf } from '../../next/create-pubsub.ts';
 
@@ -51,7 +51,7 @@ describe.each(DATABASES)('a durable subscriber on %s', (kind) => {
     await expect.poll(() => dataOf(heard)).toEqual([1, 2, 1, 2]);
 
     await expect.poll(() => stateOf(pubsub)).toMatchObject({ lag: 0 });
-    await database.pool.query('drop schema tidings cascade');
+    await despitePolls(() => database.pool.query('drop schema tidings cascade'));
     await say(pubsub, 3);
     await expect.poll(() => dataOf(heard)).toEqual([1, 2, 1, 2, 3]);
   });

@@ -2,6 +2,7 @@ import { createPubSub } from 'tidings/server';
 import { expectNoRender, expectRender } from 'tidings/testing';
 import { expect, test, vi } from 'vitest';
 import { guestDatabase } from '../../../test/guest-database.ts';
+import { despitePolls } from '../../../test/instances.ts';
 import { insidesOf } from '../../next/create-pubsub.ts';
 
 test('another role’s writes count, though it has no right to our schema', async () => {
@@ -37,7 +38,9 @@ test('a busy table is not waited for: writers go on, and it is watched once it i
 test('writes go on when our schema is dropped, and watching comes back', async () => {
   const { sql, watching } = await guestDatabase();
   const pubsub = await watching();
-  await sql('drop schema tidings cascade; insert into t values (1); update t set n = 1; truncate t');
+  await despitePolls(() =>
+    sql('drop schema tidings cascade; insert into t values (1); update t set n = 1; truncate t'),
+  );
   await expectRender(pubsub, { t: { id: 2 } }, () => sql('insert into t values (2)'));
 });
 
