@@ -1,12 +1,21 @@
+/**
+ * Finds which rows an SQL query depends on, so that a live page renders again only when one of them changes.
+ *
+ *   SQL text ── statements.ts ──▶ plan ── narrow.ts ──▶ dependencies ── fit.ts ──▶ what a ticket has room for
+ *
+ * A plan (plan.ts) says which tables a text scans and under which conditions, whatever its parameters. Making one needs
+ * the parser, so plans are cached by their text. Narrowing puts in the parameters, and runs for each query.
+ *
+ * A dependency that is too wide costs a needless render, but one that is too narrow leaves a page stale. So whatever is
+ * not understood widens: from some rows to their table, and then to every table.
+ */
 import pg from 'pg';
 import type { Dependency } from '../dependencies/dependencies.ts';
 import type { LogDatabase } from '../log/log-database.ts';
 import { type Diagnostics, messageOf } from '../operator/diagnostics.ts';
 import { DEFINITIONS, EVERY_TABLE } from '../triggers/change.ts';
 import { findByName, parseTableName, spellingsOf, sqlName } from '../triggers/table-name.ts';
-import type { WatchedTable } from '../triggers/watched-tables.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
-import { type QueryCatalog, readQueryCatalog } from './catalog.ts';
 import { foldLists } from './constants.ts';
 import { fit } from './fit.ts';
 import type { SeenQuery } from './listeners.ts';
@@ -14,151 +23,156 @@ import { narrow } from './narrow.ts';
 import { loadParser, type Parse } from './parser.ts';
 import { isClockWord, type Plan } from './plan.ts';
 import { everyTable, type Reads, SHOWN_CHARACTERS, type Widening } from './reads.ts';
-import { descendantsOf, type Relation, Schema } from './schema.ts';
+import { SchemaCache } from './schema-cache.ts';
+import { descendantsOf, type Relation, type Schema } from './schema.ts';
 import { readPlan } from './statements.ts';
 
-export type { Reads, Widening };
+export type { Reads };
 
-/** Bounds on the plans that are kept. */
-const MAX_PLANS = 2000;
-const MAX_CHARACTERS = 4_000_000;
-/** After the catalog could not be read, pages widen for this long and do not each wait for another try. */
-const RETRY_MS = 1000;
+const MAX_CACHED_PLANS = 2000;
+const MAX_CACHED_CHARACTERS = 4_000_000;
 
-const describeWatched = (tables: readonly WatchedTable[]) =>
-  JSON.stringify(tables.map(({ channel, columns, family }) => [channel, [...columns], family]));
-
-/** Finds what a query depends on. Whatever it does not understand widens: from rows to the table, then to every table. */
-export class QueryAnalyser {
-  #parsing?: Promise<void>;
-  #parse?: Parse;
-  #loading?: Promise<void>;
-  #failedAt = -Infinity;
-  /** The catalog, as of this version of the definitions, which was last known to hold at this position. */
-  #copy?: { catalog: QueryCatalog; version: string; position: number };
-  #built?: { schema: Schema; tables: readonly WatchedTable[]; description: string };
-  /** By text, the least lately used first. */
+/**
+ * The plans of the texts that were used most recently. A plan points into its schema, so each schema has its own cache.
+ * It is not a BoundedMap, because one text may be megabytes long, and so their total length needs a bound too.
+ */
+class PlanCache {
+  /** By SQL text, the least recently used first. */
   #plans = new Map<string, Plan>();
   #characters = 0;
 
   constructor(
-    private readonly instance: { store: LogDatabase; tables: TableWatcher; diagnostics: Diagnostics },
+    readonly schema: Schema,
+    private readonly parse: Parse,
   ) {}
 
-  /** Loads the parser and the catalog, unless they are current. Never rejects: without them, every query widens. */
-  async ready(): Promise<void> {
-    const { tables, diagnostics } = this.instance;
-    await (this.#parsing ??= loadParser().then(
-      (parse) => void (this.#parse = parse),
-      (error: unknown) =>
-        diagnostics.notice(
-          `The SQL parser, libpg-query, did not load, so tracked pages depend on every table: ${messageOf(error)}`,
-        ),
-    ));
-    // A load that is under way may be for an older version.
-    await this.#loading;
-    if (!this.#parse || this.#copy?.version === tables.definitions.version) return;
-    if (performance.now() - this.#failedAt < RETRY_MS) return;
-    await (this.#loading ??= this.#load().finally(() => (this.#loading = undefined)));
-  }
-
-  analyse({ text: given, values: givenValues = [] }: SeenQuery): Reads {
-    if (given === undefined) return everyTable('', 'the client did not show its SQL');
-    const schema = this.#schema();
-    if (!schema) return everyTable(given, `the ${this.#parse ? 'catalog' : 'parser'} is not loaded`);
-    const [text, values] = foldLists(given, givenValues);
-    const plan = this.#planOf(text, schema);
-    const writes = [...plan.writes];
-    if (plan.unknown) return everyTable(text, plan.unknown, writes);
-
-    const { depends, reasons } = narrow(plan, values, schema);
-    let unwatched = plan.drifts || (plan.scans.length > 0 && values.some(isClockWord));
-    for (const relation of new Set(plan.scans.map((scan) => scan.relation))) {
-      if (relation.watched?.family.every(({ foreign, replicated }) => !foreign && !replicated)) continue;
-      unwatched = true;
-      if (relation.watched) continue;
-      this.#tellUnwatched(relation);
-      for (const { watched } of descendantsOf(relation))
-        if (watched) depends.push({ channel: watched.channel });
-    }
-    if (plan.scans.length > 0 || plan.usesDefinitions)
-      depends.push({ channel: DEFINITIONS, from: this.#copy!.position });
-    const query = text.slice(0, SHOWN_CHARACTERS);
-    return { depends, writes, unwatched, widened: reasons.map((why) => ({ query, why })) };
-  }
-
-  /** What a view depends on, for the rows whose columns hold these values. Undefined unless it is a view of watched tables. */
-  view(name: string, columns: [column: string, values: unknown[]][]): Dependency[] | undefined {
-    const parsed = parseTableName(name);
-    const catalog = this.#schema()?.catalog;
-    if (!catalog) return [{ channel: EVERY_TABLE }];
-    const view = findByName(catalog.relations, parsed, catalog.path);
-    if (!view || !(view.oid in catalog.views)) return undefined;
-    // A null asks for rows that no equality finds.
-    const lists = columns.filter(([, values]) => !values.includes(null));
-    const conditions = lists.map(([column], place) => {
-      const found = spellingsOf(column).find((spelling) =>
-        view.columns?.some((each) => each.name === spelling),
-      );
-      return ` and ${pg.escapeIdentifier(found ?? column)} = any($${place + 1})`;
-    });
-    const text = `select from ${sqlName(view)} where true${conditions.join('')}`;
-    const { depends, unwatched } = this.analyse({ text, values: lists.map(([, values]) => values) });
-    return unwatched && depends.every(({ channel }) => channel === DEFINITIONS) ? undefined : depends;
-  }
-
-  /** Merges a page's dependencies, and makes them take at most `maxBytes` as deflated JSON. */
-  fit(depends: Dependency[], maxBytes: number): Promise<{ depends: Dependency[]; widened: Widening[] }> {
-    return fit(depends, maxBytes, this.#schema(), this.instance.store);
-  }
-
-  async #load(): Promise<void> {
-    const { store, tables, diagnostics } = this.instance;
-    const { version, position } = tables.definitions;
-    try {
-      this.#copy = { catalog: await readQueryCatalog(store), version, position };
-    } catch (error) {
-      this.#copy = undefined;
-      this.#failedAt = performance.now();
-      diagnostics.report(
-        'The catalog could not be read, so tracked pages depend on every table for now',
-        error,
-      );
-    }
-  }
-
-  #schema(): Schema | undefined {
-    const { definitions, map } = this.instance.tables;
-    const copy = this.#copy;
-    if (!copy) return undefined;
-    if (copy.version === definitions.version) copy.position = definitions.position;
-    const built = this.#built?.schema.catalog === copy.catalog ? this.#built : undefined;
-    const tables = map.all;
-    if (built?.tables === tables) return built.schema;
-    const description = describeWatched(tables);
-    const schema = built?.description === description ? built.schema : new Schema(copy.catalog, tables);
-    if (schema !== built?.schema) [this.#plans, this.#characters] = [new Map(), 0];
-    this.#built = { schema, tables, description };
-    return schema;
-  }
-
-  #planOf(text: string, schema: Schema): Plan {
-    const plan = this.#plans.get(text) ?? readPlan(text, schema, this.#parse!);
-    if (!this.#plans.delete(text)) this.#characters += text.length;
+  planOf(text: string): Plan {
+    const plan = this.#plans.get(text) ?? readPlan(text, this.schema, this.parse);
+    const wasCached = this.#plans.delete(text);
+    if (!wasCached) this.#characters += text.length;
     this.#plans.set(text, plan);
+
     for (const oldest of this.#plans.keys()) {
-      if (this.#plans.size <= MAX_PLANS && this.#characters <= MAX_CHARACTERS) break;
+      if (this.#plans.size <= MAX_CACHED_PLANS && this.#characters <= MAX_CACHED_CHARACTERS) break;
       this.#plans.delete(oldest);
       this.#characters -= oldest.length;
     }
     return plan;
   }
+}
 
-  #tellUnwatched({ fullName, kind, columns }: Relation): void {
+/** Whether triggers see every write to a table. They miss those to a part that is foreign, or filled by replication. */
+const isFullyWatched = ({ watched }: Relation) =>
+  watched !== undefined && watched.family.every(({ foreign, replicated }) => !foreign && !replicated);
+
+export class QueryAnalyser {
+  #parserLoad?: Promise<void>;
+  /** Undefined until the parser has loaded, and for good if it failed to. */
+  #parse?: Parse;
+  #schemas: SchemaCache;
+  #plans?: PlanCache;
+
+  constructor(
+    private readonly instance: { store: LogDatabase; tables: TableWatcher; diagnostics: Diagnostics },
+  ) {
+    this.#schemas = new SchemaCache(instance);
+  }
+
+  /** Loads the parser and the catalog, unless they are current. Never rejects: without them, every query widens. */
+  async ready(): Promise<void> {
+    this.#parserLoad ??= this.#loadParser();
+    await this.#parserLoad;
+    if (this.#parse) await this.#schemas.refresh();
+  }
+
+  /** Await `ready` first. This method itself waits for nothing, and asks the database nothing. */
+  analyse(query: SeenQuery): Reads {
+    if (query.text === undefined) return everyTable('', 'the client did not show its SQL');
+    const schema = this.#schemas.current();
+    if (!schema) return everyTable(query.text, `the ${this.#parse ? 'catalog' : 'parser'} is not loaded`);
+
+    const { text, values } = foldLists(query.text, query.values ?? []);
+    const plan = this.#planOf(text, schema);
+    const writes = [...plan.writes];
+    if (plan.unknown) return everyTable(text, plan.unknown, writes);
+
+    const { depends, reasons } = narrow(plan, values, schema);
+    const relations = [...new Set(plan.scans.map((scan) => scan.relation))];
+    for (const relation of relations) {
+      if (relation.watched) continue;
+      this.#warnUnwatched(relation);
+      // A query of a table also reads its partitions and child tables, and some of those may be watched.
+      for (const { watched } of descendantsOf(relation)) {
+        if (watched) depends.push({ channel: watched.channel });
+      }
+    }
+
+    // A migration can change what the query means. Our copy of the catalog may be older than the page's position, so
+    // this dependency starts where the copy was last known to be right.
+    const readsTables = relations.length > 0;
+    if (readsTables || plan.usesDefinitions) {
+      depends.push({ channel: DEFINITIONS, from: this.#schemas.position });
+    }
+
+    const readsClock = readsTables && values.some(isClockWord);
+    const unwatched = plan.volatile || readsClock || !relations.every(isFullyWatched);
+    const shown = text.slice(0, SHOWN_CHARACTERS);
+    return { depends, writes, unwatched, widened: reasons.map((why) => ({ query: shown, why })) };
+  }
+
+  /**
+   * What a view depends on, for the rows whose columns hold these values. It writes the query that selects those rows,
+   * and analyses that. Undefined unless the name is a view of watched tables.
+   */
+  view(name: string, columns: [column: string, values: unknown[]][]): Dependency[] | undefined {
+    const parsed = parseTableName(name);
+    const catalog = this.#schemas.current()?.catalog;
+    if (!catalog) return [{ channel: EVERY_TABLE }];
+    const view = findByName(catalog.relations, parsed, catalog.path);
+    if (!view || !(view.oid in catalog.views)) return undefined;
+
+    // `= any(…)` never finds a null, so a column whose list holds one is left out, which only widens.
+    const lists = columns.filter(([, values]) => !values.includes(null));
+    const isColumn = (spelling: string) => view.columns?.some((each) => each.name === spelling);
+    const conditions = lists.map(([column], index) => {
+      const spelling = spellingsOf(column).find(isColumn) ?? column;
+      return ` and ${pg.escapeIdentifier(spelling)} = any($${index + 1})`;
+    });
+    const text = `select from ${sqlName(view)} where true${conditions.join('')}`;
+    const { depends, unwatched } = this.analyse({ text, values: lists.map(([, values]) => values) });
+
+    const hasNoWatchedTable = unwatched && depends.every(({ channel }) => channel === DEFINITIONS);
+    return hasNoWatchedTable ? undefined : depends;
+  }
+
+  /** Merges a page's dependencies, and makes them take at most `maxBytes` as deflated JSON. */
+  fit(depends: Dependency[], maxBytes: number): Promise<{ depends: Dependency[]; widened: Widening[] }> {
+    return fit(depends, maxBytes, this.#schemas.current(), this.instance.store);
+  }
+
+  async #loadParser(): Promise<void> {
+    try {
+      this.#parse = await loadParser();
+    } catch (error) {
+      this.instance.diagnostics.notice(
+        `The SQL parser, libpg-query, did not load, so tracked pages depend on every table: ${messageOf(error)}`,
+      );
+    }
+  }
+
+  #planOf(text: string, schema: Schema): Plan {
+    // The catalog is read only after the parser has loaded, so where there is a schema there is a parser.
+    if (this.#plans?.schema !== schema) this.#plans = new PlanCache(schema, this.#parse!);
+    return this.#plans.planOf(text);
+  }
+
+  #warnUnwatched({ fullName, kind, columns }: Relation): void {
+    // Only the app's own tables, plain (r) or partitioned (p), take triggers.
     const canWatch = columns && (kind === 'r' || kind === 'p');
+    const state = canWatch ? 'is not watched' : 'no trigger can watch';
+    const advice = canWatch ? ' Add it to createPubSub({ tables }).' : '';
     this.instance.diagnostics.notice(
-      `A live page reads ${fullName}, which ${canWatch ? 'is not watched' : 'no trigger can watch'}, so only the sweep shows its changes.` +
-        (canWatch ? ' Add it to createPubSub({ tables }).' : ''),
+      `A live page reads ${fullName}, which ${state}, so only the sweep shows its changes.${advice}`,
     );
   }
 }

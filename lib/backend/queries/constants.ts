@@ -1,3 +1,8 @@
+/**
+ * Reads a query's literals and parameters. A dependency is compared with a change as text, so a constant must become
+ * exactly the text that the trigger writes for an equal value: '007' for an integer column becomes '7'. A wrong text
+ * would leave a page stale, so wherever a driver or a cast may change the value, the answer is that we cannot tell.
+ */
 import { type ValueKind, valueText } from '../triggers/values.ts';
 import type { Constant } from './plan.ts';
 
@@ -6,32 +11,49 @@ class ParameterList {
   constructor(readonly values: unknown[]) {}
 }
 
+const HAS_PARAMETER_LIST = /\bin \(\$\d+,/i;
+/** A string, a comment, a dollar quote or a name with a `$` in it. Inside those, `$1` is not a parameter. */
+const MAY_HIDE_DOLLAR = /'|--|\/\*|\$\D|"[^"\s]*\$|\w\$/;
+const LIST_OR_PARAMETER = /\b(in) \((\$\d+(?:, ?\$\d+)*)\)|\$\d+/gi;
+
 /**
- * Turns `in ($1, $2, $3)` into `in ($1)`, so that a list of any length is parsed once, and one of 30,000 never.
- * A text with strings or comments is left alone, as what looks like a parameter there is none.
+ * Turns `in ($1, $2, $3)` into `in ($1)`, and numbers the parameters anew. An ORM writes a different text for each
+ * length of list. Folded, they share one cached plan, and a list of 30,000 parameters never reaches the parser.
  */
-export function foldLists(text: string, values: readonly unknown[]): [string, readonly unknown[]] {
-  if (!/\bin \(\$\d+,/i.test(text) || /'|--|\/\*|\$\D|"[^"\s]*\$|\w\$/.test(text)) return [text, values];
-  const folded: unknown[] = [];
+export function foldLists(text: string, values: readonly unknown[]) {
+  if (!HAS_PARAMETER_LIST.test(text) || MAY_HIDE_DOLLAR.test(text)) return { text, values };
+
   const valueOf = (parameter: string) => values[Number(parameter.trim().slice(1)) - 1];
-  const short = text.replace(
-    /\b(in) \((\$\d+(?:, ?\$\d+)*)\)|\$\d+/gi,
-    (whole, word?: string, list?: string) =>
-      list
-        ? `${word} ($${folded.push(new ParameterList(list.split(',').map(valueOf)))})`
-        : `$${folded.push(valueOf(whole))}`,
-  );
-  return [short, folded];
+  const foldedValues: unknown[] = [];
+  const foldedText = text.replace(LIST_OR_PARAMETER, (match, keyword?: string, list?: string) => {
+    foldedValues.push(list ? new ParameterList(list.split(',').map(valueOf)) : valueOf(match));
+    const parameter = `$${foldedValues.length}`;
+    return list ? `${keyword} (${parameter})` : parameter;
+  });
+  return { text: foldedText, values: foldedValues };
 }
 
-/** An array as a driver takes it, or in PostgreSQL's text if no element needs more than plain quotes. */
+/** PostgreSQL's text for an array, such as `{1,"a",NULL}`, with no nesting, escapes or spaces. */
+const SIMPLE_ARRAY = /^\{[^{}\\\s]*\}$/;
+/** An element that is wholly quoted or not at all. Splitting a quoted element at a comma of its own gives neither. */
+const WHOLE_ELEMENT = /^("[^"]*"|[^"]+)$/;
+
+/** The elements of a JavaScript array, or of an array in PostgreSQL's text. Undefined if we cannot tell. */
 function elementsOf(value: unknown): unknown[] | undefined {
   if (value === null) return [];
   if (Array.isArray(value)) return value.flat(Infinity) as unknown[];
-  if (typeof value !== 'string' || !/^\{[^{}\\\s]*\}$/.test(value)) return undefined;
+  if (typeof value !== 'string' || !SIMPLE_ARRAY.test(value)) return undefined;
   const items = value === '{}' ? [] : value.slice(1, -1).split(',');
-  if (!items.every((item) => /^("[^"]*"|[^"]+)$/.test(item))) return undefined;
+  if (!items.every((item) => WHOLE_ELEMENT.test(item))) return undefined;
   return items.map((item) => (/^null$/i.test(item) ? null : item.replaceAll('"', '')));
+}
+
+/** The values that a constant stands for. Undefined if we cannot tell. */
+function valuesOf(constant: Constant, parameters: readonly unknown[]): unknown[] | undefined {
+  const { literal, parameter, elements } = constant;
+  const given = parameter === undefined ? literal : parameters[parameter - 1];
+  if (elements) return elementsOf(given);
+  return given instanceof ParameterList ? given.values : [given];
 }
 
 const isNumber = (kind: ValueKind) => kind === 'integer' || kind === 'decimal';
@@ -42,25 +64,33 @@ export function textsOf(
   kind: ValueKind,
   parameters: readonly unknown[],
 ): string[] | undefined {
-  const { literal, parameter, elements, casts } = constant;
-  if (!casts.every((to) => to === kind || to === 'text' || (isNumber(to) && isNumber(kind))))
-    return undefined;
-  const given = parameter === undefined ? literal : parameters[parameter - 1];
-  const values = elements ? elementsOf(given) : given instanceof ParameterList ? given.values : [given];
+  const { parameter, casts } = constant;
+  const isUnderstood = (to: ValueKind) => to === kind || to === 'text' || (isNumber(to) && isNumber(kind));
+  if (!casts.every(isUnderstood)) return undefined;
+  const values = valuesOf(constant, parameters);
   if (!values) return undefined;
 
   const texts: string[] = [];
   for (const value of values) {
+    // No row equals a null.
     if (value === null) continue;
-    // postgres.js sends anything but `true` as false.
-    if (value === undefined || (kind === 'boolean' && parameter && typeof value !== 'boolean'))
-      return undefined;
+    if (value === undefined) return undefined;
+    // For a boolean parameter postgres.js sends anything but `true` as false, even the string 'true'.
+    if (kind === 'boolean' && parameter && typeof value !== 'boolean') return undefined;
     const text = valueText(kind, value);
-    if (text === undefined || (casts.includes('integer') && text.includes('.'))) return undefined;
+    if (text === undefined) return undefined;
+    // A cast to an integer rounds a fraction.
+    if (casts.includes('integer') && text.includes('.')) return undefined;
     texts.push(text);
-    // In `id = $1 or slug = $1::text`, the text is that of a number or a uuid, as PostgreSQL writes it.
-    if (kind === 'text' && casts.length > 0)
-      texts.push(...(['decimal', 'uuid'] as const).flatMap((other) => valueText(other, value) ?? []));
+
+    // In `id = $1 or slug = $1::text`, PostgreSQL gives the parameter the type of `id`. The slug is then compared with
+    // PostgreSQL's spelling of that number or uuid, which may not be the caller's.
+    if (kind === 'text' && casts.length > 0) {
+      for (const otherKind of ['decimal', 'uuid'] as const) {
+        const respelled = valueText(otherKind, value);
+        if (respelled !== undefined) texts.push(respelled);
+      }
+    }
   }
   return texts;
 }

@@ -1,5 +1,15 @@
+/**
+ * Reads the expressions of a statement. There are three things to ask of one:
+ *
+ * - `visit`: what does it read? Each subquery, function, operator and cast in it may read tables, and goes into the plan.
+ * - `term`: where does its value come from? Only columns and constants are followed.
+ * - `condition`: what must hold for it to be true? Only equalities are understood, under `and` and `or`.
+ *
+ * The last two also do the work of the first. An expression that none of them saw could hide a table from the plan.
+ */
 import type { A_Const, A_Expr, FuncCall, Node, SubLink, TypeName } from 'libpg-query';
 import type { CatalogFunction } from './catalog.ts';
+import type { Output } from './outputs.ts';
 import { itemsIn, namesIn } from './parser.ts';
 import {
   ALWAYS,
@@ -8,188 +18,251 @@ import {
   type Constant,
   equal,
   isClockWord,
+  isColumn,
   NEVER,
+  notNull,
   oneOf,
   type Plan,
-  present,
-  sealed,
+  restrict,
   type Term,
+  withoutPushdown,
 } from './plan.ts';
-import type { Schema } from './schema.ts';
-import { findColumn, levels, type Output, type Scope } from './scope.ts';
+import { findColumn, levelsFrom, type QueryLevel } from './query-level.ts';
+import type { Relation, Schema } from './schema.ts';
 
-/** PostgreSQL's own functions that run a query, or read a table, that they are given by name. */
-const READS_ANYTHING = /^((query|table|cursor|schema|database)_to_xml|ts_stat$|ts_rewrite$)/;
-/** Those that read the clock, or something else that no trigger sees. */
-const DRIFTS =
+/** PostgreSQL's own functions that run a query, or read a table, that they are given as a string. */
+const READS_ANY_TABLE = /^((query|table|cursor|schema|database)_to_xml|ts_stat$|ts_rewrite$)/;
+/** PostgreSQL's own functions that read the clock, or something else that no trigger sees. */
+const VOLATILE =
   /^(now|timeofday|(clock|statement|transaction)_timestamp|currval|lastval|lo_get|loread|pg_(stat|read|ls|sequence)_.*|pg_.*_size)$/;
+const PLAIN_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 
 /** A subquery's columns, and what must hold for it to give any row. */
 export type Selection = Output & { condition?: Condition };
 
-/** What expressions need of the statement that they are in. */
+/** What the readers of a statement's parts need of statements.ts, which they cannot import without a cycle. */
 export interface Statements {
   plan: Plan;
   schema: Schema;
-  query(statement: Node | undefined, scope: Scope): Selection;
+  /** Reads a statement or a subquery into the plan. */
+  query(statement: Node | undefined, level: QueryLevel): Selection;
+  /** Reads one mention of a table or a view into the plan. */
+  scan(relation: Relation): Output;
+  /** Reads the body of one of the app's functions into the plan. */
   call(called: CatalogFunction, args?: Term[]): void;
 }
 
+/** Undefined for a literal whose value we do not follow. */
 function literalOf({ ival, fval, sval, boolval, isnull }: A_Const): Constant['literal'] {
   if (isnull) return null;
   if (ival) return ival.ival ?? 0;
   if (boolval) return boolval.boolval ?? false;
   // A number with an exponent, or in another base, is written differently once it is cast to text.
-  if (fval) return /^-?(0|[1-9]\d*)(\.\d+)?$/.test(fval.fval!) ? fval.fval : undefined;
-  return sval && (sval.sval ?? '');
+  if (fval) return PLAIN_NUMBER.test(fval.fval!) ? fval.fval : undefined;
+  if (sval) return sval.sval ?? '';
+  return undefined;
 }
 
-const partsOf = (node: Node) => ('RowExpr' in node ? (node.RowExpr.args ?? []) : [node]);
+const literalTerm = (literal: Constant['literal']): Term => [{ literal, casts: [] }];
 
-/** Finds what an expression reads, where its value comes from, and what must hold for it to be true. */
+/** The fields of a row such as `(a, b)`, or else the one value. */
+const fieldsOf = (node: Node) => ('RowExpr' in node ? (node.RowExpr.args ?? []) : [node]);
+
 export class Expressions {
   constructor(private readonly statements: Statements) {}
 
   /** Goes through any part of a syntax tree, for the subqueries and calls in it. */
-  visit(tree: unknown, scope: Scope): void {
+  visit(tree: unknown, level: QueryLevel): void {
     if (typeof tree !== 'object' || tree === null) return;
-    if (Array.isArray(tree)) return tree.forEach((each) => this.visit(each, scope));
-    if ('over' in tree) scope.hasWindow = true;
-    const [first = ''] = Object.keys(tree);
-    // A node is an object whose only key is its type.
-    if (/^[A-Z]/.test(first)) this.term(tree as Node, scope);
-    else this.visit(Object.values(tree), scope);
+    if (Array.isArray(tree)) {
+      for (const each of tree) this.visit(each, level);
+      return;
+    }
+    if ('over' in tree) level.hasWindow = true;
+    // A node's only key is its type, which starts with a capital. Any other object holds a node's fields.
+    const [firstKey = ''] = Object.keys(tree);
+    if (/^[A-Z]/.test(firstKey)) this.term(tree as Node, level);
+    else this.visit(Object.values(tree), level);
   }
 
-  term(node: Node | undefined, scope: Scope): Term {
-    const { plan, schema } = this.statements;
+  term(node: Node | undefined, level: QueryLevel): Term {
     if (!node) return undefined;
     if ('ColumnRef' in node) {
       const names = namesIn(node.ColumnRef.fields);
-      const term = findColumn(scope, names);
-      // `users.full_name` calls full_name(users) if there is no such column.
-      if (!term && names.length > 1) this.#callAll(schema.functions(undefined, names.at(-1)!));
+      const term = findColumn(level, names);
+      if (!term && names.length > 1) this.#callAsField(names.at(-1)!);
       return term;
     }
     if ('A_Const' in node) {
       const literal = literalOf(node.A_Const);
-      plan.drifts ||= isClockWord(literal);
-      return literal === undefined ? undefined : [{ literal, casts: [] }];
+      if (isClockWord(literal)) this.statements.plan.volatile = true;
+      return literal === undefined ? undefined : literalTerm(literal);
     }
     if ('ParamRef' in node) {
+      // In a function's body, `$1` is the function's argument, and not the query's parameter.
       const { number = 0 } = node.ParamRef;
-      const { parameters } = [...levels(scope)].at(-1)!;
+      const { parameters } = [...levelsFrom(level)].at(-1)!;
       return parameters ? parameters[number - 1]?.term : [{ parameter: number, casts: [] }];
     }
-    if ('TypeCast' in node)
-      return this.#cast(this.term(node.TypeCast.arg, scope), node.TypeCast.typeName!, false);
-    if ('FuncCall' in node) return void this.#call(node.FuncCall, scope);
-    if ('SelectStmt' in node) return void this.statements.query(node, scope);
+    if ('TypeCast' in node) {
+      const { arg, typeName } = node.TypeCast;
+      return this.#cast(this.term(arg, level), typeName!, 'value');
+    }
     if ('SubLink' in node && node.SubLink.subLinkType === 'EXPR_SUBLINK') {
-      const { columns, open } = this.statements.query(node.SubLink.subselect, scope);
-      return open ? undefined : sealed(columns[0]?.term);
+      const { columns, incomplete } = this.statements.query(node.SubLink.subselect, level);
+      return incomplete ? undefined : withoutPushdown(columns[0]?.term);
     }
 
-    if ('SubLink' in node) this.#operator(node.SubLink.operName);
-    else if ('A_Expr' in node) this.#operator(node.A_Expr.name);
-    else if ('SQLValueFunction' in node) plan.drifts ||= /TIME|DATE/.test(node.SQLValueFunction.op!);
-    else if ('A_Indirection' in node)
-      for (const name of namesIn(node.A_Indirection.indirection))
-        this.#callAll(schema.functions(undefined, name));
-    else if ('RangeVar' in node)
-      plan.unknown ??= `it names ${node.RangeVar.relname} in a way that is not understood`;
-    this.visit(Object.values(node), scope);
+    if ('FuncCall' in node) this.#callFunction(node.FuncCall, level);
+    else if ('SelectStmt' in node) this.statements.query(node, level);
+    else this.#visitOther(node, level);
     return undefined;
   }
 
-  /** The elements of an array. */
-  elements(node: Node | undefined, scope: Scope): Term {
-    if (node && 'A_ArrayExpr' in node)
-      return oneOf((node.A_ArrayExpr.elements ?? []).map((each) => this.term(each, scope)));
-    if (node && 'TypeCast' in node)
-      return this.#cast(this.elements(node.TypeCast.arg, scope), node.TypeCast.typeName!, true);
-    const [only, ...others] = this.term(node, scope) ?? [];
-    const isPlain = only && others.length === 0 && 'casts' in only && only.casts.length === 0;
-    return isPlain ? [{ ...only, elements: true }] : undefined;
+  /** Like `term`, for the elements of an array. */
+  elements(node: Node | undefined, level: QueryLevel): Term {
+    if (!node) return undefined;
+    if ('A_ArrayExpr' in node) {
+      const { elements = [] } = node.A_ArrayExpr;
+      return oneOf(elements.map((each) => this.term(each, level)));
+    }
+    if ('TypeCast' in node) {
+      const { arg, typeName } = node.TypeCast;
+      return this.#cast(this.elements(arg, level), typeName!, 'elements');
+    }
+    const [only, ...others] = this.term(node, level) ?? [];
+    const isPlainConstant = only && others.length === 0 && !isColumn(only) && only.casts.length === 0;
+    return isPlainConstant ? [{ ...only, elements: true }] : undefined;
   }
 
-  /** Only for a `where` or an `on`, in which false and null are alike. */
-  condition(node: Node | undefined, scope: Scope): Condition {
+  /** Only for a `where` or an `on`, in which false and null both drop the row. */
+  condition(node: Node | undefined, level: QueryLevel): Condition {
     if (!node) return ALWAYS;
-    if (this.statements.schema.redefinesEquality) return (this.visit(node, scope), ALWAYS);
+    if (this.statements.schema.redefinesEquality) {
+      this.visit(node, level);
+      return ALWAYS;
+    }
     if ('BoolExpr' in node) {
       const { boolop, args = [] } = node.BoolExpr;
-      if (boolop === 'NOT_EXPR') return equal(this.term(args[0], scope), [{ literal: false, casts: [] }]);
-      const parts = args.map((each) => this.condition(each, scope));
+      // `not done` is `done = false`. The negation of anything but a plain value gives ALWAYS.
+      if (boolop === 'NOT_EXPR') return equal(this.term(args[0], level), literalTerm(false));
+      const parts = args.map((each) => this.condition(each, level));
       return boolop === 'AND_EXPR' ? { all: parts } : { any: parts };
     }
-    if ('NullTest' in node && node.NullTest.nulltesttype === 'IS_NOT_NULL')
-      return present(this.term(node.NullTest.arg, scope));
+    if ('NullTest' in node && node.NullTest.nulltesttype === 'IS_NOT_NULL') {
+      return notNull(this.term(node.NullTest.arg, level));
+    }
     if ('A_Const' in node) return literalOf(node.A_Const) === false ? NEVER : ALWAYS;
-    const found =
-      ('A_Expr' in node && this.#comparison(node.A_Expr, scope)) ||
-      ('SubLink' in node && this.#subquery(node.SubLink, scope));
-    return found || equal(this.term(node, scope), [{ literal: true, casts: [] }]);
+
+    let understood: Condition | undefined;
+    if ('A_Expr' in node) understood = this.#equality(node.A_Expr, level);
+    else if ('SubLink' in node) understood = this.#subqueryTest(node.SubLink, level);
+    // `where done` is `done = true`.
+    return understood ?? equal(this.term(node, level), literalTerm(true));
   }
 
-  #comparison({ kind, name, lexpr, rexpr }: A_Expr, scope: Scope): Condition | undefined {
+  /** The condition of `a = b`, `a in (b, c)` or `a = any(b)`. For anything else it reads nothing, and gives undefined. */
+  #equality({ kind, name, lexpr, rexpr }: A_Expr, level: QueryLevel): Condition | undefined {
     if (namesIn(name).join() !== '=' || !lexpr || !rexpr) return undefined;
     if (kind !== 'AEXPR_OP' && kind !== 'AEXPR_IN' && kind !== 'AEXPR_OP_ANY') return undefined;
-    this.#operator(name);
-    if (kind === 'AEXPR_OP_ANY') return equal(this.term(lexpr, scope), this.elements(rexpr, scope));
-    if ('A_Const' in lexpr && 'A_Const' in rexpr && lexpr.A_Const.ival && rexpr.A_Const.ival)
+    this.#callOperator(name);
+    if (kind === 'AEXPR_OP_ANY') return equal(this.term(lexpr, level), this.elements(rexpr, level));
+    // Query builders write `1 = 0` and `1 = 1` for false and true.
+    if ('A_Const' in lexpr && 'A_Const' in rexpr && lexpr.A_Const.ival && rexpr.A_Const.ival) {
       return literalOf(lexpr.A_Const) === literalOf(rexpr.A_Const) ? ALWAYS : NEVER;
+    }
 
-    const termsOf = (side: Node) => partsOf(side).map((part) => this.term(part, scope));
+    const termsOf = (side: Node) => fieldsOf(side).map((field) => this.term(field, level));
     const left = termsOf(lexpr);
-    const sides = kind === 'AEXPR_IN' ? itemsIn(rexpr) : [rexpr];
-    const rights = sides.map(termsOf);
+    const alternatives = kind === 'AEXPR_IN' ? itemsIn(rexpr) : [rexpr];
+    const rights = alternatives.map(termsOf);
     // Rows that are not both written out are compared as records, in which nulls are equal.
-    if (sides.some((side) => 'RowExpr' in side !== 'RowExpr' in lexpr)) return ALWAYS;
+    const isRow = (side: Node) => 'RowExpr' in side;
+    if (alternatives.some((side) => isRow(side) !== isRow(lexpr))) return ALWAYS;
     if (rights.some((right) => right.length !== left.length)) return ALWAYS;
-    return { all: left.map((term, place) => equal(term, oneOf(rights.map((right) => right[place])))) };
+    // `(a, b) in ((1, 2), (3, 4))` widens to `a in (1, 3) and b in (2, 4)`.
+    return { all: left.map((term, index) => equal(term, oneOf(rights.map((right) => right[index])))) };
   }
 
-  #subquery({ subLinkType, operName, testexpr, subselect }: SubLink, scope: Scope): Condition | undefined {
-    const { plan } = this.statements;
-    if (subLinkType === 'EXISTS_SUBLINK') return this.statements.query(subselect, scope).condition ?? ALWAYS;
+  /** The condition of `exists (…)` or `a in (select …)`. For anything else it reads nothing, and gives undefined. */
+  #subqueryTest(link: SubLink, level: QueryLevel): Condition | undefined {
+    const { subLinkType, operName, testexpr, subselect } = link;
+    const readSubquery = () => this.statements.query(subselect, level);
+    if (subLinkType === 'EXISTS_SUBLINK') return readSubquery().condition ?? ALWAYS;
+    // `in` has no operator's name, and `= any` has.
     if (subLinkType !== 'ANY_SUBLINK' || !['', '='].includes(namesIn(operName).join())) return undefined;
-    this.#callAll(this.statements.schema.operatorFunctions('='));
-    const left = partsOf(testexpr!).map((part) => this.term(part, scope));
-    const first = plan.scans.length;
-    const { columns, open, condition = ALWAYS } = this.statements.query(subselect, scope);
-    if (open || columns.length !== left.length) return condition;
-    const matches = { all: left.map((term, place) => equal(term, columns[place]!.term)) };
-    for (const scan of plan.scans.slice(first)) scan.conditions.push(matches);
+
+    this.#callOperator(operName);
+    const left = fieldsOf(testexpr!).map((field) => this.term(field, level));
+    const [{ columns, incomplete, condition = ALWAYS }, scans] = this.statements.plan.withScans(readSubquery);
+    if (incomplete || columns.length !== left.length) return condition;
+    const matches = { all: left.map((term, index) => equal(term, columns[index]!.term)) };
+    // The equality works both ways: a row of the subquery matters only if it equals the left side.
+    restrict(scans, matches);
     return { all: [matches, condition] };
   }
 
-  #cast(term: Term, { names, typmods, arrayBounds }: TypeName, isArray: boolean): Term {
+  /** `of` says whether the term stands for the value that is cast, or for the elements of an array that is. */
+  #cast(term: Term, { names, typmods, arrayBounds }: TypeName, of: 'value' | 'elements'): Term {
     const { schema } = this.statements;
     const type = namesIn(names).at(-1)!;
+    // PostgreSQL names an array's type after its element's, with an underscore in front.
     const called = [...schema.castFunctions(type), ...schema.castFunctions(`_${type}`)];
     this.#callAll(called);
     // A length or a scale cuts values short, and the app's own cast may do anything.
-    const isPlain = !typmods && called.every(({ pure }) => pure) && (arrayBounds !== undefined) === isArray;
-    return isPlain ? cast(term, schema.kindOfType(type)) : undefined;
+    if (typmods || !called.every(({ pure }) => pure)) return undefined;
+    const isToArray = arrayBounds !== undefined;
+    if (isToArray !== (of === 'elements')) return undefined;
+    return cast(term, schema.kindOfType(type));
   }
 
-  #call({ funcname, args = [], ...rest }: FuncCall, scope: Scope): void {
+  /** Reads a node whose value we do not follow. */
+  #visitOther(node: Node, level: QueryLevel): void {
+    const { plan } = this.statements;
+    if ('SubLink' in node) {
+      this.#callOperator(node.SubLink.operName);
+    } else if ('A_Expr' in node) {
+      this.#callOperator(node.A_Expr.name);
+    } else if ('SQLValueFunction' in node) {
+      // `current_date` and `localtime` read the clock, and `current_user` does not.
+      if (/TIME|DATE/.test(node.SQLValueFunction.op!)) plan.volatile = true;
+    } else if ('A_Indirection' in node) {
+      for (const name of namesIn(node.A_Indirection.indirection)) this.#callAsField(name);
+    } else if ('RangeVar' in node) {
+      plan.unknown ??= `it names ${node.RangeVar.relname} in a way that is not understood`;
+    }
+    this.visit(Object.values(node), level);
+  }
+
+  #callFunction({ funcname, args = [], ...rest }: FuncCall, level: QueryLevel): void {
     const { plan, schema } = this.statements;
     const names = namesIn(funcname);
-    const [name, place] = [names.at(-1)!, names.at(-2)];
-    const terms = args.map((each) => this.term(each, scope));
-    this.visit(rest, scope);
-    if (place === 'tidings') return;
-    const called = schema.functions(place, name);
-    for (const each of called) this.statements.call(each, terms);
+    const name = names.at(-1)!;
+    const schemaName = names.at(-2);
+    const terms = args.map((each) => this.term(each, level));
+    this.visit(rest, level);
+    if (schemaName === 'tidings') return;
+
+    // We do not know the types of the arguments, so every overload counts as called.
+    const overloads = schema.functions(schemaName, name);
+    for (const each of overloads) this.statements.call(each, terms);
     if (!schema.isBuiltIn(name)) {
-      if (called.length === 0) plan.unknown ??= `the function ${names.join('.')} is not known`;
-    } else if (READS_ANYTHING.test(name)) plan.unknown ??= `${name}() may read any table`;
-    else plan.drifts ||= DRIFTS.test(name) || (name === 'age' && args.length === 1);
+      if (overloads.length === 0) plan.unknown ??= `the function ${names.join('.')} is not known`;
+      return;
+    }
+    // With one argument, `age` counts from today.
+    const isVolatile = VOLATILE.test(name) || (name === 'age' && args.length === 1);
+    if (READS_ANY_TABLE.test(name)) plan.unknown ??= `${name}() may read any table`;
+    else if (isVolatile) plan.volatile = true;
   }
 
-  #operator(name?: Node[]): void {
+  /** `users.full_name` calls `full_name(users)` if there is no such column. */
+  #callAsField(name: string): void {
+    this.#callAll(this.statements.schema.functions(undefined, name));
+  }
+
+  /** An operator of the app's own is a function, and may read tables. */
+  #callOperator(name?: Node[]): void {
     this.#callAll(this.statements.schema.operatorFunctions(namesIn(name).at(-1) ?? '='));
   }
 

@@ -1,3 +1,14 @@
+/**
+ * Works out what a scan's conditions say about that scan's own rows, once the query's parameters are known.
+ *
+ * The conditions are a tree of `and` and `or` over the columns of many tables. A dependency is flat, so the tree is
+ * multiplied out into a list of alternatives, each a filter. For the scan of `tasks t`,
+ *
+ *   (t.id = 1 or t.owner_id = 2) and t.project_id = p.id and p.team_id = 7
+ *
+ * gives two filters, `id = 1` and `owner_id = 2`, each with the join `project_id = p.id`. The last equality is about
+ * another scan, and lets all rows through. Multiplying out can grow exponentially, so a long list is widened to one filter.
+ */
 import { getOrAdd } from '../../shared/support/maps.ts';
 import { textsOf } from './constants.ts';
 import { type Condition, isColumn, type Origin, type Scan, type ScanColumn } from './plan.ts';
@@ -22,73 +33,84 @@ const ALL_ROWS: Filter = { values: new Map(), joins: [] };
 
 const isAllRows = ({ values, joins }: Filter) => values.size === 0 && joins.length === 0;
 
+/** The rows that pass both filters. */
 export function both(one: Filter, other: Filter): Filter {
   const values = new Map(one.values);
   for (const [column, texts] of other.values) {
-    const allowed = values.has(column) && new Set(values.get(column));
-    values.set(column, allowed ? texts.filter((text) => allowed.has(text)) : texts);
+    if (values.has(column)) {
+      const allowed = new Set(values.get(column));
+      const shared = texts.filter((text) => allowed.has(text));
+      values.set(column, shared);
+    } else {
+      values.set(column, texts);
+    }
   }
   return { values, joins: [...new Set([...one.joins, ...other.joins])] };
 }
 
-/** What all of the filters ask. */
-function covering([first, ...others]: Filter[]): Filter {
-  const shared = [...first!.values.keys()].filter((column) =>
-    others.every(({ values }) => values.has(column)),
-  );
-  const textsIn = (column: Column) => [
-    ...new Set([first!, ...others].flatMap(({ values }) => values.get(column)!)),
-  ];
-  return {
-    values: new Map(shared.map((column) => [column, textsIn(column)])),
-    joins: first!.joins.filter((join) => others.every(({ joins }) => joins.includes(join))),
-  };
+/** One filter that passes every row that any of these passes. It keeps only the columns and joins that they all test. */
+function covering(filters: Filter[]): Filter {
+  const first = filters[0]!;
+  const values = new Map<Column, string[]>();
+  for (const column of first.values.keys()) {
+    const lists = filters.map((filter) => filter.values.get(column));
+    if (lists.every((list) => list !== undefined)) values.set(column, [...new Set(lists.flat())]);
+  }
+  const joins = first.joins.filter((join) => filters.every((filter) => filter.joins.includes(join)));
+  return { values, joins };
 }
 
-function either(filters: Filter[]): Filter[] {
+/** The `or` of filters, as a short list of alternatives. */
+function anyOf(filters: Filter[]): Filter[] {
   if (filters.some(isAllRows)) return [ALL_ROWS];
   return filters.length > MAX_ALTERNATIVES ? [covering(filters)] : filters;
+}
+
+/** The `and` of lists of alternatives, multiplied out into one list. */
+function allOf(parts: Filter[][]): Filter[] {
+  let result = [ALL_ROWS];
+  for (const part of parts) {
+    if (part[0] === ALL_ROWS || part === result) continue;
+    if (result[0] === ALL_ROWS) result = part;
+    else result = anyOf(result.flatMap((one) => part.map((other) => both(one, other))));
+  }
+  return result;
 }
 
 /** The rows in which this column equals one of the origins. */
 function equalTo({ scan, column }: ScanColumn, origins: Origin[], parameters: readonly unknown[]): Filter[] {
   const { kind } = column;
   if (!kind) return [ALL_ROWS];
+  // A join needs another scan, and a column whose equal values are written as the same text.
   const columns = origins.filter(isColumn);
-  const texts = origins.flatMap((origin) => (isColumn(origin) ? [] : textsOf(origin, kind, parameters)));
   if (columns.some((to) => to.scan === scan || to.column.kind !== kind)) return [ALL_ROWS];
+  const texts = origins.flatMap((origin) => (isColumn(origin) ? [] : textsOf(origin, kind, parameters)));
   if (!texts.every((text) => text !== undefined)) return [ALL_ROWS];
+
   const filters: Filter[] = columns.map((to) => ({ values: new Map(), joins: [{ column, to }] }));
   if (texts.length > 0) filters.push({ values: new Map([[column, [...new Set(texts)]]]), joins: [] });
-  return either(filters);
+  return anyOf(filters);
 }
 
-/** The rows of a scan that can matter are those that pass one of these. With none, no row can. */
+/** The rows of a scan that can matter are those that pass one of these filters. If there is none, no row can matter. */
 export function filtersOf(scan: Scan, parameters: readonly unknown[]): Filter[] {
-  const all = (parts: Filter[][]) =>
-    parts.reduce(
-      (sofar, next) =>
-        next[0] === ALL_ROWS || next === sofar
-          ? sofar
-          : sofar[0] === ALL_ROWS
-            ? next
-            : either(sofar.flatMap((one) => next.map((other) => both(one, other)))),
-      [ALL_ROWS],
-    );
-  function side(own: Origin[], others: Origin[]): Filter[] {
-    const columns = own.filter((origin) => isColumn(origin) && origin.scan === scan) as ScanColumn[];
-    return columns.length === 1 && columns[0]!.restricts
-      ? equalTo(columns[0]!, others, parameters)
-      : [ALL_ROWS];
-  }
-  // The `on` of an outer join is part of every condition that mentions its padded side.
+  // The `on` of an outer join is part of every condition that mentions its padded side, so each is worked out only once.
   const known = new Map<Condition, Filter[]>();
-  const read = (condition: Condition): Filter[] => getOrAdd(known, condition, () => readOnce(condition));
-  function readOnce(condition: Condition): Filter[] {
-    if ('all' in condition) return all(condition.all.map(read));
-    if ('any' in condition) return either(condition.any.flatMap(read));
+  const filtersFor = (condition: Condition): Filter[] => getOrAdd(known, condition, () => workOut(condition));
+
+  function workOut(condition: Condition): Filter[] {
+    if ('all' in condition) return allOf(condition.all.map(filtersFor));
+    if ('any' in condition) return anyOf(condition.any.flatMap(filtersFor));
     const [left, right] = condition.equal;
-    return all([side(left, right), side(right, left)]);
+    return allOf([sideEquals(left, right), sideEquals(right, left)]);
   }
-  return read({ all: scan.conditions });
+
+  /** An equality restricts the scan if exactly one of the scan's columns is among the origins of this side. */
+  function sideEquals(side: Origin[], otherSide: Origin[]): Filter[] {
+    const own = side.filter(isColumn).filter((origin) => origin.scan === scan);
+    if (own.length !== 1 || !own[0]!.allowsPushdown) return [ALL_ROWS];
+    return equalTo(own[0]!, otherSide, parameters);
+  }
+
+  return filtersFor({ all: scan.conditions });
 }

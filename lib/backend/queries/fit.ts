@@ -1,3 +1,11 @@
+/**
+ * Makes a page's dependencies fit into its ticket, which has a limit on its size although a page may read any number
+ * of rows. It stops at the first of these steps after which they fit:
+ *
+ * 1. Merge the dependencies that overlap.
+ * 2. Replace long lists of values by links (link-lists.ts), which costs queries.
+ * 3. Widen, a little more each time, which costs needless renders. Each widening is reported to the developer.
+ */
 import { deflateRawSync } from 'node:zlib';
 import type { Query } from '../database/query.ts';
 import { type Dependency, describeDependency, isNarrow } from '../dependencies/dependencies.ts';
@@ -8,74 +16,81 @@ import type { Widening } from './reads.ts';
 import type { Schema } from './schema.ts';
 
 /** A list of this many characters is hardly longer than the link that could replace it. */
-const SHORT_LIST = 80;
-/** JSON that is this many times too long is not deflated to see whether it fits. */
-const BEST_RATIO = 40;
+const SHORT_LIST_CHARACTERS = 80;
+/** JSON that is more than this many times too long is taken not to fit, without the cost of deflating it. */
+const MAX_COMPRESSION_RATIO = 40;
+/** Deflating makes a short text longer by at most this much. */
+const DEFLATE_OVERHEAD_BYTES = 16;
 
-/** Leaves out the lists that are longer than this, and the links that then narrow nothing. */
-function withoutLists(dependency: Dependency, longest: number): Dependency {
-  const long = Object.entries(dependency.where ?? {}).filter(([, texts]) => lengthOf(texts) > longest);
-  const via = dependency.via
-    ?.map((link) => ({ ...link, parent: withoutLists(link.parent, longest) }))
-    .filter(({ parent }) => isNarrow(parent));
-  return {
-    ...long.map(([column]) => column).reduce(withoutColumn, dependency),
-    via: via?.length ? via : undefined,
-  };
+function fits(depends: Dependency[], maxBytes: number): boolean {
+  const json = JSON.stringify(depends);
+  if (json.length > maxBytes * MAX_COMPRESSION_RATIO) return false;
+  if (Buffer.byteLength(json) + DEFLATE_OVERHEAD_BYTES <= maxBytes) return true;
+  return deflateRawSync(json).length <= maxBytes;
 }
 
+/** Leaves out the lists that are longer than `maxCharacters`, and the links that then narrow nothing. */
+function withoutLists(dependency: Dependency, maxCharacters: number): Dependency {
+  let shortened = dependency;
+  for (const [column, texts] of Object.entries(dependency.where ?? {})) {
+    if (lengthOf(texts) > maxCharacters) shortened = withoutColumn(shortened, column);
+  }
+  const via = (dependency.via ?? [])
+    .map((link) => ({ ...link, parent: withoutLists(link.parent, maxCharacters) }))
+    .filter(({ parent }) => isNarrow(parent));
+  return { ...shortened, via: via.length > 0 ? via : undefined };
+}
+
+/** The length of a dependency's longest chain of links. */
 const depthOf = ({ via = [] }: Dependency): number =>
   Math.max(0, ...via.map(({ parent }) => 1 + depthOf(parent)));
 
-/** Each is wider than the one before, and the last fits any ticket. */
-function* widenings(
-  depends: Dependency[],
-  maxBytes: number,
-): Iterable<(dependency: Dependency) => Dependency> {
-  for (let longest = maxBytes * 4; longest >= SHORT_LIST; longest /= 2)
-    yield (each) => withoutLists(each, longest);
-  for (let depth = Math.max(...depends.map(depthOf)); depth > 0; depth--)
+type Widen = (dependency: Dependency) => Dependency;
+
+/** Ways to widen, to be applied one after the other. What the last one leaves fits any ticket. */
+function* wideningSteps(depends: Dependency[], maxBytes: number): Iterable<Widen> {
+  // Drop long lists, the longest first.
+  for (let maxCharacters = maxBytes * 4; maxCharacters >= SHORT_LIST_CHARACTERS; maxCharacters /= 2) {
+    yield (each) => withoutLists(each, maxCharacters);
+  }
+  // Drop links, the longest chains first.
+  for (let depth = Math.max(...depends.map(depthOf)); depth > 0; depth--) {
     yield (each) => (depthOf(each) >= depth ? { ...each, via: undefined } : each);
+  }
+  // Drop all lists, which leaves whole tables.
   yield (each) => withoutLists(each, -1);
+  // Depend on every table. A dependency with `from` goes last, since every table would then count from that position.
   yield (each) => ({ ...each, channel: each.from === undefined ? EVERY_TABLE : each.channel });
   yield (each) => ({ ...each, channel: EVERY_TABLE });
 }
 
-/** Merges dependencies, then replaces long lists by links, and only then widens, until they take `maxBytes` deflated. */
+/** Gives dependencies that cover the given ones, and take at most `maxBytes` as deflated JSON. */
 export async function fit(
   given: Dependency[],
   maxBytes: number,
   schema: Schema | undefined,
   store: { queryApp: Query },
-) {
+): Promise<{ depends: Dependency[]; widened: Widening[] }> {
   const widened: Widening[] = [];
   let depends = merge(given);
-  function fits(): boolean {
-    const json = JSON.stringify(depends);
-    // Deflating adds a few bytes at worst.
-    if (json.length > maxBytes * BEST_RATIO) return false;
-    return Buffer.byteLength(json) + 16 <= maxBytes || deflateRawSync(json).length <= maxBytes;
+
+  // Linking the very long lists may be enough, which saves the queries for the others.
+  const linker = schema && new ListLinker(schema, store);
+  for (const maxCharacters of [Math.max(maxBytes / 2, SHORT_LIST_CHARACTERS), SHORT_LIST_CHARACTERS]) {
+    if (fits(depends, maxBytes)) return { depends, widened };
+    if (linker) depends = merge(await linker.linkLists(depends, maxCharacters));
   }
 
-  const linker = schema && new ListLinker(schema, store);
-  for (const longest of [Math.max(maxBytes / 2, SHORT_LIST), SHORT_LIST]) {
-    if (fits()) return { depends, widened };
-    if (linker) depends = merge(await linker.linkLists(depends, longest));
-  }
-  for (const widen of widenings(depends, maxBytes)) {
-    if (fits()) break;
-    depends = merge(
-      depends.map((before) => {
-        const after = widen(before);
-        const query = describeDependency(before);
-        if (describeDependency(after) !== query)
-          widened.push({
-            query,
-            why: `it depends on ${describeDependency(after)}: a ticket has no room for more`,
-          });
-        return after;
-      }),
-    );
+  for (const widen of wideningSteps(depends, maxBytes)) {
+    if (fits(depends, maxBytes)) break;
+    const wider = depends.map(widen);
+    for (const [index, dependency] of depends.entries()) {
+      const before = describeDependency(dependency);
+      const after = describeDependency(wider[index]!);
+      if (after === before) continue;
+      widened.push({ query: before, why: `it depends on ${after}: a ticket has no room for more` });
+    }
+    depends = merge(wider);
   }
   return { depends, widened };
 }

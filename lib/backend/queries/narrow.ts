@@ -1,23 +1,69 @@
-import { canLink, type Dependency, isNarrow, kindsFor } from '../dependencies/dependencies.ts';
+/**
+ * Turns a plan's scans into dependencies: for each table that a query reads, the rows whose change makes it stale.
+ *
+ * A trigger records only some columns of a changed row, mostly its keys. So a dependency can name rows in two ways: by
+ * the values of recorded columns, or by a link, which says "the rows whose parent is one of these". With $1 = 7,
+ *
+ *   select * from teams
+ *     join projects p on p.team_id = teams.id
+ *     join tasks t on t.project_id = p.id
+ *   where teams.id = $1
+ *
+ * has three scans. They are settled, that is, given their dependencies, one at a time and the narrowest first:
+ *
+ *   1. teams where id = 7
+ *      The query gives the value.
+ *   2. projects where team_id = 7
+ *      The value of teams.id is known from step 1, so the join becomes a value too.
+ *   3. tasks where project_id in (projects where team_id = 7)
+ *      The values of projects.id are not known, so the join becomes a link. When a task changes, the relay looks up its
+ *      project, and tests that.
+ *
+ * A scan links only to one that was settled before it. So links form no cycle, and the page depends on every parent in
+ * its own right: if a project leaves the team, step 2 notices, although no task has changed.
+ *
+ * Any order of settling is correct. The order decides only how narrow the dependencies are, and how many lookups they
+ * cost the relay, so a rough guess at each scan's number of rows, its breadth, is enough to choose one.
+ */
+import { canLink, type Dependency, isNarrow, kindsFor, type Link } from '../dependencies/dependencies.ts';
 import { valueText } from '../triggers/values.ts';
 import { both, type Filter, filtersOf, type Join, MAX_ALTERNATIVES } from './filters.ts';
-import type { Plan, Scan } from './plan.ts';
+import type { Plan, Scan, ScanColumn } from './plan.ts';
 import { type Column, type Schema, storedKind } from './schema.ts';
 
-/** A scan whose rows have been described, so that later ones may link to it. */
-interface Settled {
-  /** A guess at how many rows it has, from 0 for one row. It only orders scans. */
-  breadth: number;
+/** The breadth of the rows that have a given value in a column. Breadths are only compared: 0 stands for one row. */
+const BREADTH = {
+  uniqueRecorded: 0,
+  uniqueUnrecorded: 1,
+  foreignKey: 2,
+  otherRecorded: 3,
+  /** A column that the trigger does not record, or one with few values: a boolean or an enum. */
+  unselective: 7,
+};
+/** What a link adds to its parent's breadth, by whether the parent's column is unique. */
+const LINK_BREADTH = { toUnique: 0.5, toMany: 1 };
+/** Added to a scan's breadth to put off its turn, while a scan that would make a good parent for it is still pending. */
+const PENDING_PARENT_PENALTY = 1.5;
+/** Each filter links to each of its parent's dependencies, so they multiply. Past this many, the links are left out. */
+const MAX_LINKED_DEPENDENCIES = 2 * MAX_ALTERNATIVES;
+
+/** A scan, with what the scans that are settled so far say of its rows. */
+interface Candidate {
+  scan: Scan;
   filters: Filter[];
-  /** Its rows, for a relay that looks them up, and so can test columns that no trigger records. */
+  breadth: number;
+}
+
+interface Settled extends Candidate {
+  /** Its rows, as the parent of a link. The relay reads parents from the table, so these may use unrecorded columns. */
   asParent: Dependency[];
 }
 
-const BREADTH = { uniqueKey: 0, unique: 1, key: 2, other: 7, toUnique: 0.5, toMany: 1, waiting: 1.5 };
-
+/** Whether the trigger writes this column's value into the log. */
 const isRecorded = ({ relation }: Scan, { name }: Column) =>
   relation.watched?.columns.get(name) !== undefined;
 
+/** The texts as the trigger writes them, which for a unique text is a digest. Undefined if we cannot tell. */
 function storedTexts({ relation }: Scan, { name, kind }: Column, texts: string[]): string[] | undefined {
   const stored = storedKind(relation, name)!;
   if (stored === kind) return texts;
@@ -25,155 +71,194 @@ function storedTexts({ relation }: Scan, { name, kind }: Column, texts: string[]
   return written.every((text) => text !== undefined) ? written : undefined;
 }
 
-function breadthOf(scan: Scan, column: Column): number {
-  if (column.unique) return isRecorded(scan, column) ? BREADTH.uniqueKey : BREADTH.unique;
-  const isKey = isRecorded(scan, column) && column.kind !== 'boolean' && column.type !== 'enum';
-  return isKey ? BREADTH.key + (column.references.length > 0 ? 0 : 1) : BREADTH.other;
+function breadthOfColumn(scan: Scan, column: Column): number {
+  const recorded = isRecorded(scan, column);
+  if (column.unique) return recorded ? BREADTH.uniqueRecorded : BREADTH.uniqueUnrecorded;
+  if (!recorded || column.kind === 'boolean' || column.type === 'enum') return BREADTH.unselective;
+  return column.references.length > 0 ? BREADTH.foreignKey : BREADTH.otherRecorded;
 }
 
+/** Infinite for a filter that has no values. */
 const breadthOfValues = (scan: Scan, { values }: Filter) =>
-  Math.min(...[...values.keys()].map((column) => breadthOf(scan, column)));
+  Math.min(...[...values.keys()].map((column) => breadthOfColumn(scan, column)));
 
-/**
- * Turns a plan's scans into dependencies. They are settled one by one, narrowest first, and each links only to one
- * that was settled before it. So links form no cycle, and a parent that moves or goes is noticed by its own dependency.
- */
+/** Which of a scan's columns a dependency may use. */
+type ColumnTest = (column: Column) => boolean;
+
+/** The dependency for a filter's values alone, without its joins. */
+function dependencyOnValues(scan: Scan, filter: Filter, mayUse: ColumnTest): Dependency {
+  const where: [string, string[]][] = [];
+  for (const [column, given] of filter.values) {
+    const texts = mayUse(column) ? storedTexts(scan, column, given) : undefined;
+    if (texts) where.push([column.name, texts]);
+  }
+  const { channel } = scan.relation.watched!;
+  return where.length > 0 ? { channel, where: Object.fromEntries(where) } : { channel };
+}
+
+function linkFor({ column, to }: Join, parent: Dependency): Link {
+  const key = to.column.name;
+  const kinds = kindsFor(key, parent, (name) => storedKind(to.scan.relation, name));
+  return { column: column.name, key, kinds, parent };
+}
+
 class Narrowing {
   readonly depends: Dependency[] = [];
-  /** Why each table that is read whole is. */
+  /** For each table on all of whose rows the query depends, a sentence that tells the developer why. */
   readonly reasons = new Set<string>();
+  /** Each scan starts in `#pending`, with the filters that its own conditions give, and moves to `#settled`. */
+  #pending: Map<Scan, Filter[]>;
   #settled = new Map<Scan, Settled>();
-  #waiting: Map<Scan, Filter[]>;
 
   constructor(
-    { scans }: Plan,
+    scans: readonly Scan[],
     parameters: readonly unknown[],
     private readonly schema: Schema,
   ) {
-    this.#waiting = new Map(scans.map((scan) => [scan, filtersOf(scan, parameters)]));
-    while (this.#waiting.size > 0) {
-      const ranked = [...this.#waiting].map(([scan, given]) => {
-        const filters = given.flatMap((filter) => this.#withParentsValues(filter));
-        const breadth = Math.max(0, ...filters.map((filter) => this.#breadth(scan, filter)));
-        return {
-          scan,
-          filters,
-          breadth,
-          rank: breadth && breadth + (this.#awaitsParent(filters) ? BREADTH.waiting : 0),
-        };
-      });
-      const { scan, filters, breadth } = ranked.reduce((best, each) => (each.rank < best.rank ? each : best));
-      this.#settle(scan, filters, breadth);
-    }
+    this.#pending = new Map(scans.map((scan) => [scan, filtersOf(scan, parameters)]));
   }
 
-  /** After `p.id = $1`, the join `t.project_id = p.id` is `t.project_id = $1`. */
-  #withParentsValues(given: Filter): Filter[] {
+  settleAll(): void {
+    while (this.#pending.size > 0) this.#settle(this.#narrowestPending());
+  }
+
+  #narrowestPending(): Candidate {
+    const ranked = [...this.#pending].map(([scan, ownFilters]) => {
+      const filters = ownFilters.flatMap((filter) => this.#withParentValues(filter) ?? []);
+      const breadth = Math.max(0, ...filters.map((filter) => this.#breadthOfFilter(scan, filter)));
+      // A scan of one row has nothing to gain from a parent.
+      const shouldWait = breadth > 0 && this.#hasPendingParent(filters);
+      return { scan, filters, breadth, rank: shouldWait ? breadth + PENDING_PARENT_PENALTY : breadth };
+    });
+    return ranked.reduce((best, each) => (each.rank < best.rank ? each : best));
+  }
+
+  /** Replaces each join to a column with known values by those values. Undefined if no row can then pass the filter. */
+  #withParentValues(given: Filter): Filter | undefined {
     let filter: Filter = { values: given.values, joins: [] };
     for (const join of given.joins) {
-      const lists = this.#settled.get(join.to.scan)?.filters.map(({ values }) => values.get(join.to.column));
-      if (!lists?.every((list) => list !== undefined)) filter.joins.push(join);
-      else filter = both(filter, { values: new Map([[join.column, [...new Set(lists.flat())]]]), joins: [] });
+      const texts = this.#knownValues(join.to);
+      if (texts) filter = both(filter, { values: new Map([[join.column, texts]]), joins: [] });
+      else filter.joins.push(join);
     }
-    return [...filter.values.values()].some((texts) => texts.length === 0) ? [] : [filter];
+    const isImpossible = [...filter.values.values()].some((texts) => texts.length === 0);
+    return isImpossible ? undefined : filter;
   }
 
-  /** A child is best settled after its parent, if that has constants of its own. */
-  #awaitsParent(filters: Filter[]): boolean {
-    const hasValues = (scan: Scan) => this.#waiting.get(scan)?.every(({ values }) => values.size > 0);
+  /** The values that a column can have, if its scan is settled and each of that scan's filters lists them. */
+  #knownValues({ scan, column }: ScanColumn): string[] | undefined {
+    const lists = this.#settled.get(scan)?.filters.map(({ values }) => values.get(column));
+    if (!lists?.every((list) => list !== undefined)) return undefined;
+    return [...new Set(lists.flat())];
+  }
+
+  /** Whether a filter joins to a unique column of a pending scan that has values of its own. */
+  #hasPendingParent(filters: Filter[]): boolean {
+    const hasValues = (scan: Scan) => this.#pending.get(scan)?.every(({ values }) => values.size > 0);
     return filters.some(({ joins }) => joins.some(({ to }) => to.column.unique && hasValues(to.scan)));
   }
 
-  /** Infinite if the join cannot be a link. */
-  #breadthOfJoin(scan: Scan, { column, to }: Join): number {
-    const parent = this.#settled.get(to.scan);
-    const kinds = [storedKind(scan.relation, column.name), storedKind(to.scan.relation, to.column.name)];
-    if (!parent?.asParent.every(isNarrow) || !kinds.every(canLink) || !this.#canLookUp(to)) return Infinity;
-    const step = to.column.unique ? BREADTH.toUnique : BREADTH.toMany;
-    return parent.breadth + step + (isRecorded(scan, column) ? 0 : BREADTH.other);
+  #breadthOfFilter(scan: Scan, filter: Filter): number {
+    const ofLinks = filter.joins.map((join) => this.#breadthOfLink(scan, join));
+    return Math.min(breadthOfValues(scan, filter), ...ofLinks);
   }
 
-  #canLookUp({ scan, column }: Join['to']): boolean {
+  /** Infinite if the join cannot become a link. */
+  #breadthOfLink(scan: Scan, { column, to }: Join): number {
+    const parent = this.#settled.get(to.scan);
+    if (!parent?.asParent.every(isNarrow)) return Infinity;
+    const kinds = [storedKind(scan.relation, column.name), storedKind(to.scan.relation, to.column.name)];
+    if (!kinds.every(canLink) || !this.#canLookUp(to)) return Infinity;
+
+    const breadth = parent.breadth + (to.column.unique ? LINK_BREADTH.toUnique : LINK_BREADTH.toMany);
+    return isRecorded(scan, column) ? breadth : breadth + BREADTH.unselective;
+  }
+
+  #canLookUp({ scan, column }: ScanColumn): boolean {
     const { watched } = scan.relation;
     return watched !== undefined && this.schema.canLookUp(watched.channel, column.name);
   }
 
-  #breadth(scan: Scan, filter: Filter): number {
-    return Math.min(
-      breadthOfValues(scan, filter),
-      ...filter.joins.map((join) => this.#breadthOfJoin(scan, join)),
-    );
+  /** The join that makes the narrowest link. A link costs the relay a query, so there is none where the values will do. */
+  #joinToLink(scan: Scan, filter: Filter): Join | undefined {
+    const ofValues = breadthOfValues(scan, filter);
+    if (ofValues === BREADTH.uniqueRecorded) return undefined;
+    const hasSelectiveValues = ofValues <= BREADTH.foreignKey;
+
+    let best: Join | undefined;
+    let bestBreadth = Infinity;
+    for (const join of filter.joins) {
+      const breadth = this.#breadthOfLink(scan, join);
+      const isSelectiveLink = join.to.column.unique && breadth < BREADTH.unselective;
+      if (hasSelectiveValues && !isSelectiveLink) continue;
+      if (breadth < bestBreadth) {
+        best = join;
+        bestBreadth = breadth;
+      }
+    }
+    return best;
   }
 
-  /** A link costs the relay a query, so there is none where the constants are likely to do. */
-  #bestJoin(scan: Scan, filter: Filter): Join | undefined {
-    const own = breadthOfValues(scan, filter);
-    return filter.joins
-      .map((join) => ({ join, breadth: this.#breadthOfJoin(scan, join) }))
-      .filter(({ join, breadth }) => {
-        const isWorthIt =
-          own > BREADTH.key || (own > BREADTH.uniqueKey && join.to.column.unique && breadth < BREADTH.other);
-        return breadth < Infinity && isWorthIt;
-      })
-      .sort((one, other) => one.breadth - other.breadth)[0]?.join;
-  }
-
-  /** The filter as dependencies, by those of the columns that `keeps`. */
-  #describe(scan: Scan, filters: Filter[], keeps: (column: Column) => boolean): Dependency[] {
-    const { channel } = scan.relation.watched!;
-    const described = filters.map((filter) => {
-      const values = [...filter.values].flatMap(([column, given]) => {
-        const texts = keeps(column) && storedTexts(scan, column, given);
-        return texts ? [[column.name, texts] as const] : [];
-      });
-      const own: Dependency = { channel };
-      if (values.length > 0) own.where = Object.fromEntries(values);
-      const join = this.#bestJoin(scan, filter);
-      if (!join || !keeps(join.column)) return { own, linked: [own] };
-      const link = { column: join.column.name, key: join.to.column.name };
+  /** Dependencies that cover the rows of a watched table's scan. Leaving out a column or a link only widens them. */
+  #dependenciesOf({ scan, filters }: Candidate, mayUse: ColumnTest): Dependency[] {
+    const unlinked = filters.map((filter) => dependencyOnValues(scan, filter, mayUse));
+    const linked = filters.flatMap((filter, index) => {
+      const own = unlinked[index]!;
+      const join = this.#joinToLink(scan, filter);
+      if (!join || !mayUse(join.column)) return [own];
       const parents = this.#settled.get(join.to.scan)!.asParent;
-      const linked = parents.map((parent) => {
-        const kindOf = (name: string) => storedKind(join.to.scan.relation, name);
-        return { ...own, via: [{ ...link, kinds: kindsFor(link.key, parent, kindOf), parent }] };
-      });
-      return { own, linked };
+      return parents.map((parent) => ({ ...own, via: [linkFor(join, parent)] }));
     });
-    const all = described.flatMap(({ linked }) => linked);
-    return all.length > 2 * MAX_ALTERNATIVES ? described.map(({ own }) => own) : all;
+    return linked.length > MAX_LINKED_DEPENDENCIES ? unlinked : linked;
   }
 
-  #settle(scan: Scan, filters: Filter[], breadth: number): void {
-    const { watched } = scan.relation;
-    // A child table may have columns that its watched ancestor lacks.
-    const shared = watched && this.schema.watchedRelation(watched.channel)?.columns;
-    const asParent = watched ? this.#describe(scan, filters, ({ name }) => shared?.has(name) ?? false) : [];
-    const depends = watched ? this.#describe(scan, filters, (column) => isRecorded(scan, column)) : [];
-    this.#waiting.delete(scan);
-    this.#settled.set(scan, { breadth, filters, asParent });
-    if (depends.every(isNarrow)) return void this.depends.push(...depends);
-    this.depends.push({ channel: watched!.channel });
-    this.reasons.add(`it depends on all of ${scan.relation.fullName}: ${this.#whyWhole(scan, filters)}`);
+  #settle(candidate: Candidate): void {
+    const { scan } = candidate;
+    const { watched, fullName } = scan.relation;
+    this.#pending.delete(scan);
+    if (!watched) {
+      // No trigger reports this table's changes, but its known values still narrow the scans that join to it.
+      this.#settled.set(scan, { ...candidate, asParent: [] });
+      return;
+    }
+
+    // The relay looks up parents in the watched table. A table that inherits from that one may have more columns.
+    const watchedColumns = this.schema.watchedRelation(watched.channel)?.columns;
+    const asParent = this.#dependenciesOf(candidate, ({ name }) => watchedColumns?.has(name) ?? false);
+    const depends = this.#dependenciesOf(candidate, (column) => isRecorded(scan, column));
+    this.#settled.set(scan, { ...candidate, asParent });
+
+    if (depends.every(isNarrow)) {
+      this.depends.push(...depends);
+    } else {
+      this.depends.push({ channel: watched.channel });
+      this.reasons.add(`it depends on all of ${fullName}: ${this.#whyWholeTable(candidate)}`);
+    }
   }
 
-  #whyWhole(scan: Scan, filters: Filter[]): string {
+  /** Prefers a cause that the developer can mend, with an index or by having the trigger record a column. */
+  #whyWholeTable({ scan, filters }: Candidate): string {
     const joins = filters
       .flatMap((filter) => filter.joins)
       .filter(({ to }) => this.#settled.get(to.scan)?.asParent.some(isNarrow));
-    const slow = joins.find(({ column, to }) => isRecorded(scan, column) && !this.#canLookUp(to))?.to;
-    if (slow)
-      return `${slow.scan.relation.fullName} has no index on ${slow.column.name}, by which they are joined`;
-    const used = [
-      ...filters.flatMap(({ values }) => [...values.keys()]),
-      ...joins.map(({ column }) => column),
-    ];
-    const unrecorded = used.find((column) => !isRecorded(scan, column));
+
+    const unindexed = joins.find(({ column, to }) => isRecorded(scan, column) && !this.#canLookUp(to))?.to;
+    if (unindexed) {
+      return `${unindexed.scan.relation.fullName} has no index on ${unindexed.column.name}, by which they are joined`;
+    }
+
+    const valueColumns = filters.flatMap(({ values }) => [...values.keys()]);
+    const joinColumns = joins.map(({ column }) => column);
+    const unrecorded = [...valueColumns, ...joinColumns].find((column) => !isRecorded(scan, column));
     if (!unrecorded) return 'no equality on a key holds for all the rows that it reads';
     const option = `{ ${JSON.stringify(scan.relation.watched!.name)}: [${JSON.stringify(unrecorded.name)}] }`;
     return `${unrecorded.name} is not a key. To narrow by it, add it to \`tables\`, as in ${option}`;
   }
 }
 
-export const narrow = (plan: Plan, parameters: readonly unknown[], schema: Schema) => {
-  const { depends, reasons } = new Narrowing(plan, parameters, schema);
-  return { depends, reasons: [...reasons] };
-};
+/** The dependencies of one run of a plan, and the reason for each that covers a whole table. */
+export function narrow(plan: Plan, parameters: readonly unknown[], schema: Schema) {
+  const narrowing = new Narrowing(plan.scans, parameters, schema);
+  narrowing.settleAll();
+  return { depends: narrowing.depends, reasons: [...narrowing.reasons] };
+}

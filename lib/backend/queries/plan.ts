@@ -1,3 +1,12 @@
+/**
+ * A plan is what we keep of a parsed SQL text: the tables that it scans, and the equalities that a row must meet to
+ * matter to the result. It has nothing to do with PostgreSQL's execution plan. For
+ *
+ *   select * from projects p join tasks t on t.project_id = p.id where p.team_id = $1 and t.title like 'a%'
+ *
+ * there are two scans, and each has the conditions `t.project_id = p.id` and `p.team_id = $1`. The `like` becomes ALWAYS,
+ * as does all else that is not understood. A condition may so let through more rows than the query does, but never fewer.
+ */
 import type { ValueKind } from '../triggers/values.ts';
 import type { Column, Relation } from './schema.ts';
 
@@ -10,88 +19,113 @@ export interface Scan {
 export interface ScanColumn {
   scan: Scan;
   column: Column;
-  /** A condition on this value restricts the scan. Not so beyond a `limit`, say, where other rows decide which come. */
-  restricts: boolean;
-  /** What holds wherever it is not null: the `on` of each outer join that pads it. */
+  /** Whether a condition on this value may be pushed down to the scan. See `withoutPushdown`. */
+  allowsPushdown: boolean;
+  /** What holds wherever the value is not null: the `on` of each outer join that would otherwise pad it with null. */
   implies?: Condition[];
 }
 
-/** A literal, or the parameter of this number. */
+/** A literal, or a parameter. */
 export interface Constant {
   literal?: string | number | boolean | null;
+  /** 1 for `$1`. */
   parameter?: number;
-  /** It is an array, and stands for each of its elements. */
+  /** The constant is an array, and stands for each of its elements. */
   elements?: boolean;
+  /** The kinds that the query casts it to, in order. */
   casts: ValueKind[];
 }
 
 export type Origin = ScanColumn | Constant;
 
-/** An expression's value is null, or comes unchanged from one of these. Undefined if it may be anything. */
+/** An expression's value is null, or comes unchanged from one of these origins. Undefined if it may be anything. */
 export type Term = Origin[] | undefined;
 
-/** What must hold where an expression is true. No equality holds of a null, so it also fails an outer join's padding. */
+/**
+ * What must hold where an expression is true. An equality is never true of a null, so the rows that an outer join pads
+ * with nulls fail it too.
+ */
 export type Condition = { all: Condition[] } | { any: Condition[] } | { equal: [Origin[], Origin[]] };
 
 export const ALWAYS: Condition = { all: [] };
 export const NEVER: Condition = { any: [] };
 
-/** What holds wherever a value is not null. */
-export function present(term: Term): Condition {
-  const [only, ...others] = term ?? [];
-  return only && others.length === 0 && isColumn(only) && only.restricts && only.implies
-    ? { all: only.implies }
-    : ALWAYS;
+/** What an SQL text reads and writes, whatever its parameters. */
+export class Plan {
+  scans: Scan[] = [];
+  /** The channels of the watched tables that the text writes. */
+  writes = new Set<string>();
+  /** The text reads something that changes with no write, such as the clock. */
+  volatile = false;
+  /** The text calls a function or reads a view of the app's, which a migration may make read more. */
+  usesDefinitions = false;
+  /** Set if the text may read any table, to the first reason that was found. */
+  unknown?: string;
+
+  /** Runs `read`, and gives its result with the scans that it added to the plan. */
+  withScans<Result>(read: () => Result): [Result, Scan[]] {
+    const first = this.scans.length;
+    const result = read();
+    return [result, this.scans.slice(first)];
+  }
 }
 
-export const equal = (left: Term, right: Term): Condition =>
-  left && right ? { all: [{ equal: [left, right] }, present(left), present(right)] } : ALWAYS;
+export function restrict(scans: readonly Scan[], condition: Condition): void {
+  for (const scan of scans) scan.conditions.push(condition);
+}
 
 export const isColumn = (origin: Origin): origin is ScanColumn => 'scan' in origin;
 
-/** The same values, of which a condition restricts no scan but these. */
-export const sealed = (term: Term, except: readonly Scan[] = []): Term =>
+/** What holds wherever a value is not null. */
+export function notNull(term: Term): Condition {
+  const only = term?.length === 1 ? term[0] : undefined;
+  if (!only || !isColumn(only) || !only.allowsPushdown || !only.implies) return ALWAYS;
+  return { all: only.implies };
+}
+
+export function equal(left: Term, right: Term): Condition {
+  if (!left || !right) return ALWAYS;
+  return { all: [{ equal: [left, right] }, notNull(left), notNull(right)] };
+}
+
+/**
+ * The same values, marked so that a condition on them is not pushed down to their scans, other than those in `except`.
+ *
+ * In `select * from (select * from tasks order by id limit 3) t where id = 7`, deleting task 1 can bring task 7 into the
+ * result. So `id = 7` must not restrict the scan of tasks.
+ */
+export const withoutPushdown = (term: Term, except: readonly Scan[] = []): Term =>
   term?.map((origin) =>
-    isColumn(origin) && !except.includes(origin.scan) ? { ...origin, restricts: false } : origin,
+    isColumn(origin) && !except.includes(origin.scan) ? { ...origin, allowsPushdown: false } : origin,
   );
 
+/** The term of a value that may come from any of these. */
 export const oneOf = (terms: Term[]): Term =>
   terms.every((term) => term !== undefined) ? terms.flat() : undefined;
 
-/** Whether PostgreSQL brings these to one type without changing a value. */
+/** Whether all the origins are columns of one kind, so that PostgreSQL brings them to one type without changing a value. */
 export function isOneKind(term: Term): boolean {
   const kinds = new Set(term?.map((origin) => (isColumn(origin) ? origin.column.kind : undefined)));
   return kinds.size === 1 && !kinds.has(undefined);
 }
 
-/** A column's cast is seen through only where equal results mean equal values. */
-const FAITHFUL_CASTS: Partial<Record<ValueKind, ValueKind[]>> = {
+/** By a column's kind, the casts after which equal results mean equal values. Not so from 1.2 and 1.4 to an integer. */
+const LOSSLESS_CASTS: Partial<Record<ValueKind, ValueKind[]>> = {
   integer: ['integer', 'decimal', 'text'],
   uuid: ['uuid', 'text'],
   text: ['text'],
 };
 
+/** A column stays itself through a lossless cast. A constant notes the cast, which is judged once its value is known. */
 export function cast(term: Term, kind: ValueKind | undefined): Term {
-  const isFaithful = ({ column }: ScanColumn) => column.kind && FAITHFUL_CASTS[column.kind]?.includes(kind!);
-  if (!kind || !term?.filter(isColumn).every(isFaithful)) return undefined;
+  if (!term || !kind) return undefined;
+  const isLossless = ({ column }: ScanColumn) => column.kind && LOSSLESS_CASTS[column.kind]?.includes(kind);
+  if (!term.filter(isColumn).every(isLossless)) return undefined;
   return term.map((origin) => (isColumn(origin) ? origin : { ...origin, casts: [...origin.casts, kind] }));
 }
 
-/** What an SQL text reads and writes, whatever its parameters. */
-export class Plan {
-  scans: Scan[] = [];
-  /** The channels of the watched tables that it writes. */
-  writes = new Set<string>();
-  /** It reads something that changes with no write, such as the clock. */
-  drifts = false;
-  /** It calls a function or reads a view of the app's, which a migration may make read more. */
-  usesDefinitions = false;
-  /** Why it may read any table. */
-  unknown?: string;
-}
+const CLOCK_WORD = /^\s*(now|today|tomorrow|yesterday)\b[\s\d:.+-]*(utc|z)?$/i;
 
-/** Words that PostgreSQL reads as a time that depends on the clock. */
+/** Whether PostgreSQL would read this value as a time that depends on the clock, as it does 'now' or 'today 12:00'. */
 export const isClockWord = (value: unknown) =>
-  typeof value === 'string' &&
-  value.length < 40 &&
-  /^\s*(now|today|tomorrow|yesterday)\b[\s\d:.+-]*(utc|z)?$/i.test(value);
+  typeof value === 'string' && value.length < 40 && CLOCK_WORD.test(value);

@@ -3,7 +3,7 @@ import { EVERY_TABLE } from '../triggers/change.ts';
 
 /** A place where a page depends on more rows than it read, so that it will render more often than it needs to. */
 export interface Widening {
-  /** The start of the query's SQL. Empty if no single query is the cause. */
+  /** What was widened: the start of the SQL, or a description of a dependency that did not fit the ticket. */
   query: string;
   why: string;
 }

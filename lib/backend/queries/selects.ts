@@ -1,240 +1,102 @@
-import type { JoinExpr, Node, RangeFunction, RangeVar, SelectStmt, WithClause } from 'libpg-query';
+/**
+ * Reads a `select`, a `values` list or a set operation into the plan. It gives the query's columns, so that the query
+ * around it can put conditions on them, and decides whether such conditions may be pushed down to the scans inside.
+ */
+import type { Node, SelectStmt } from 'libpg-query';
 import type { Expressions, Selection, Statements } from './expressions.ts';
-import { itemsIn, namesIn } from './parser.ts';
-import { type Condition, isColumn, oneOf, type Scan, sealed } from './plan.ts';
-import type { Relation } from './schema.ts';
-import {
-  type CommonTable,
-  eitherOf,
-  findTable,
-  joined,
-  levels,
-  mapTerms,
-  type Output,
-  padded,
-  renamed,
-  type Scope,
-  sideBySide,
-  type Source,
-  sourceOf,
-  stacked,
-  UNKNOWN_OUTPUT,
-} from './scope.ts';
-
-/** The name that PostgreSQL gives a column with no `as`. Undefined where we cannot tell. */
-function nameOf(node: Node): string | undefined {
-  if ('ColumnRef' in node) return namesIn(node.ColumnRef.fields).at(-1);
-  if ('FuncCall' in node) return namesIn(node.FuncCall.funcname).at(-1);
-  if ('TypeCast' in node && 'ColumnRef' in node.TypeCast.arg!) return nameOf(node.TypeCast.arg);
-  return 'A_Const' in node || 'ParamRef' in node ? '?column?' : undefined;
-}
+import type { FromClauses } from './from-clauses.ts';
+import { blockPushdown, mapTerms, type Output, sideBySide, stacked, UNKNOWN_OUTPUT } from './outputs.ts';
+import { defaultNameOf, itemsIn, namesIn } from './parser.ts';
+import { isColumn, oneOf, withoutPushdown } from './plan.ts';
+import { findTable, type QueryLevel, sourceOf } from './query-level.ts';
 
 const valueOf = (target: Node) => ('ResTarget' in target ? target.ResTarget.val! : target);
 
-/** With an aggregate, a query gives a row although none met its `where`. These surely hold none. */
 const isPlainValue = (node: Node) => 'ColumnRef' in node || 'A_Const' in node || 'ParamRef' in node;
 
-const sealAll = (output: Output) => mapTerms(output, (term) => sealed(term));
-
-export function restrict(scans: readonly Scan[], condition: Condition): void {
-  for (const scan of scans) scan.conditions.push(condition);
+/** We do not know which functions are aggregates, so this is true of any query that has a place for one. */
+function mayAggregate(statement: SelectStmt): boolean {
+  const { havingClause, groupClause, sortClause, distinctClause, windowClause, targetList = [] } = statement;
+  if (havingClause || groupClause || sortClause || distinctClause || windowClause) return true;
+  return !targetList.map(valueOf).every(isPlainValue);
 }
 
-/** Reads a `select`: which tables it scans, and which of its conditions restrict which scans. */
+/** Whether one row decides what becomes of others, so that filtering before the query differs from filtering after it. */
+function rowsAffectEachOther(statement: SelectStmt, level: QueryLevel): boolean {
+  const { limitCount, limitOffset, distinctClause = [], groupClause = [] } = statement;
+  // The parser gives a plain `distinct` as a list of one empty node.
+  const hasDistinctOn = distinctClause.some((each) => Object.keys(each).length > 0);
+  const hasGroupingSets = groupClause.some((each) => 'GroupingSet' in each);
+  return Boolean(limitCount || limitOffset || level.hasWindow || hasDistinctOn || hasGroupingSets);
+}
+
 export class Selects {
   constructor(
-    private readonly statements: Statements & { scan(relation: Relation): Output },
+    private readonly statements: Statements,
     private readonly expressions: Expressions,
+    private readonly from: FromClauses,
   ) {}
 
-  select(statement: SelectStmt, outer: Scope): Selection {
-    const {
-      withClause,
-      larg,
-      rarg,
-      valuesLists,
-      fromClause,
-      whereClause,
-      targetList = [],
-      ...rest
-    } = statement;
-    const parent = this.with(withClause, outer);
-    const scope: Scope = { parent, sources: [] };
+  select(statement: SelectStmt, outer: QueryLevel): Selection {
+    const { withClause, larg, rarg, valuesLists, fromClause, whereClause, targetList, ...rest } = statement;
+    const parent = this.from.with(withClause, outer);
+    const level: QueryLevel = { parent, sources: [] };
+
     let selection: Selection;
     if (larg && rarg) {
       selection = stacked([this.#arm(larg, parent), this.#arm(rarg, parent)]);
-      scope.sources.push(sourceOf(UNKNOWN_OUTPUT));
+      // An `order by` here names the result's columns. The unknown source keeps it from finding an outer query's.
+      level.sources.push(sourceOf(UNKNOWN_OUTPUT));
     } else if (valuesLists) {
-      selection = this.#values(valuesLists, scope);
-      scope.sources.push(sourceOf(UNKNOWN_OUTPUT));
+      selection = this.#values(valuesLists, level);
+      level.sources.push(sourceOf(UNKNOWN_OUTPUT));
     } else {
-      const condition = this.fromWhere(fromClause, whereClause, scope);
-      selection = sideBySide(targetList.map((target) => this.#target(target, scope)));
-      const mayAggregate = rest.havingClause || rest.groupClause || rest.sortClause || rest.distinctClause;
-      if (!mayAggregate && !rest.windowClause && targetList.map(valueOf).every(isPlainValue))
-        selection.condition = condition;
+      const condition = this.from.fromWhere(fromClause, whereClause, level);
+      selection = sideBySide((targetList ?? []).map((target) => this.#target(target, level)));
+      // With an aggregate, a query gives a row although no row met its `where`.
+      if (!mayAggregate(statement)) selection.condition = condition;
     }
-    this.expressions.visit({ ...rest, lockingClause: undefined }, scope);
+    // The other clauses may hold subqueries and calls. `for update of t` reads nothing, but would look like a table.
+    this.expressions.visit({ ...rest, lockingClause: undefined }, level);
 
-    // In these, one row decides what becomes of others, so a condition from outside cannot be applied first.
-    const isSealed =
-      rest.limitCount ||
-      rest.limitOffset ||
-      scope.hasWindow ||
-      rest.distinctClause?.some((each) => Object.keys(each).length > 0) ||
-      rest.groupClause?.some((each) => 'GroupingSet' in each);
-    return isSealed ? { ...selection, ...sealAll(selection) } : selection;
+    return rowsAffectEachOther(statement, level) ? { ...selection, ...blockPushdown(selection) } : selection;
   }
 
-  /** Adds the `from` list to the scope, and restricts its scans by the `where`. */
-  fromWhere(from: Node[] = [], where: Node | undefined, scope: Scope): Condition {
-    const [, scans] = this.#scansOf(() => {
-      for (const item of from) scope.sources.push(this.#source(item, scope.parent!, [...scope.sources]));
-    });
-    const condition = this.expressions.condition(where, scope);
-    restrict(scans, condition);
-    return condition;
+  /**
+   * Reads one side of a `union`, `intersect` or `except`. A column that this side takes from an outer query says nothing
+   * of the other side's rows, so a condition on the result is pushed down only to this side's own scans.
+   */
+  #arm(statement: SelectStmt, level: QueryLevel): Output {
+    const [output, scans] = this.statements.plan.withScans(() => this.select(statement, level));
+    return mapTerms(output, (term) => withoutPushdown(term, scans));
   }
 
-  /** A common table is read anew at each mention, as a subquery. One that writes runs once, mentioned or not. */
-  with(clause: WithClause | undefined, outer: Scope): Scope {
-    let scope = outer;
-    const all: Scope = { parent: outer, sources: [], commonTables: new Map() };
-    const writing: CommonTable[] = [];
-    for (const node of clause?.ctes ?? []) {
-      if (!('CommonTableExpr' in node)) continue;
-      const definition = node.CommonTableExpr;
-      const table = { definition, scope: clause!.recursive ? all : scope };
-      scope = clause!.recursive ? all : { parent: scope, sources: [], commonTables: new Map() };
-      scope.commonTables!.set(definition.ctename!, table);
-      if (!('SelectStmt' in definition.ctequery!)) writing.push(table);
-    }
-    for (const table of writing) this.statements.query(table.definition.ctequery, table.scope);
-    return scope;
-  }
+  /** Follows only the columns of a `values` list that hold nothing but constants. */
+  #values(lists: Node[], level: QueryLevel): Output {
+    const rows = lists.map((list) => itemsIn(list).map((item) => this.expressions.term(item, level)));
+    const mayExpand = (item: Node) => 'A_Indirection' in item || defaultNameOf(item) === '*';
+    if (lists.flatMap(itemsIn).some(mayExpand)) return UNKNOWN_OUTPUT;
 
-  /** A table or a view, and never a common table. */
-  relation({ schemaname, relname, alias }: RangeVar): Source {
-    const { plan, schema } = this.statements;
-    const relations = schema.relations(schemaname, relname!);
-    if (relations.length === 0) plan.unknown ??= `the table ${relname} is not known`;
-    const outputs = relations.map((relation) => this.statements.scan(relation));
-    const schemas = relations.map((relation) => relation.schema);
-    return sourceOf(outputs.length > 0 ? eitherOf(outputs) : UNKNOWN_OUTPUT, alias, relname, schemas);
-  }
-
-  #scansOf<Value>(read: () => Value): [Value, Scan[]] {
-    const { scans } = this.statements.plan;
-    const first = scans.length;
-    return [read(), scans.slice(first)];
-  }
-
-  /** A column that an arm takes from an outer query says nothing of the other arm's rows. */
-  #arm(statement: SelectStmt, scope: Scope): Output {
-    const [output, scans] = this.#scansOf(() => this.select(statement, scope));
-    return mapTerms(output, (term) => sealed(term, scans));
-  }
-
-  #values(lists: Node[], scope: Scope): Output {
-    const rows = lists.map((list) => itemsIn(list).map((item) => this.expressions.term(item, scope)));
-    if (lists.flatMap(itemsIn).some((item) => 'A_Indirection' in item || nameOf(item) === '*'))
-      return UNKNOWN_OUTPUT;
-    const columns = rows[0]!.map((_, place) => {
-      const term = oneOf(rows.map((row) => row[place]));
-      return { name: `column${place + 1}`, term: term?.some(isColumn) ? undefined : term };
+    const columns = rows[0]!.map((_, index) => {
+      const term = oneOf(rows.map((row) => row[index]));
+      return { name: `column${index + 1}`, term: term?.some(isColumn) ? undefined : term };
     });
     return { columns };
   }
 
-  #target(target: Node, scope: Scope): Output {
+  /** The columns of one item of the select list: several for a star, and otherwise one. */
+  #target(target: Node, level: QueryLevel): Output {
     const value = valueOf(target);
-    if ('ColumnRef' in value && nameOf(value) === '*') {
+    if ('ColumnRef' in value && defaultNameOf(value) === '*') {
       const qualifier = namesIn(value.ColumnRef.fields).slice(0, -1);
-      return qualifier.length > 0 ? findTable(scope, qualifier) : sideBySide(scope.sources);
+      return qualifier.length > 0 ? findTable(level, qualifier) : sideBySide(level.sources);
     }
-    const term = this.expressions.term(value, scope);
-    if ('A_Indirection' in value && 'A_Star' in value.A_Indirection.indirection!.at(-1)!)
-      return UNKNOWN_OUTPUT;
-    return { columns: [{ name: ('ResTarget' in target && target.ResTarget.name) || nameOf(value), term }] };
-  }
 
-  /** `before` holds the items to its left, which it sees if it is lateral. */
-  #source(node: Node, outer: Scope, before: Source[]): Source {
-    const lateral: Scope = { parent: outer, sources: before };
-    if ('RangeVar' in node) return this.#named(node.RangeVar, outer);
-    if ('JoinExpr' in node) return this.#join(node.JoinExpr, outer, before);
-    if ('RangeFunction' in node) return this.#function(node.RangeFunction, lateral);
-    if ('RangeSubselect' in node) {
-      const { subquery, alias } = node.RangeSubselect;
-      const { columns, open } = this.statements.query(
-        subquery,
-        node.RangeSubselect.lateral ? lateral : outer,
-      );
-      return sourceOf({ columns, open }, alias);
-    }
-    if ('JsonTable' in node || 'RangeTableFunc' in node) {
-      this.expressions.visit(node, lateral);
-      return sourceOf(UNKNOWN_OUTPUT, ('JsonTable' in node ? node.JsonTable : node.RangeTableFunc).alias);
-    }
-    // A sample, for one, depends on where all the rows lie.
-    this.statements.plan.unknown ??= `it reads from a ${Object.keys(node)[0]}, which is not understood`;
-    return sourceOf(UNKNOWN_OUTPUT);
-  }
-
-  #named(range: RangeVar, scope: Scope): Source {
-    const [table] = [...levels(scope)].flatMap(({ commonTables }) => commonTables?.get(range.relname!) ?? []);
-    return table && !range.schemaname
-      ? sourceOf(this.#common(table), range.alias, range.relname)
-      : this.relation(range);
-  }
-
-  #common(table: CommonTable): Output {
-    const { ctequery, aliascolnames, search_clause, cycle_clause } = table.definition;
-    if (table.reading) table.reading.recurs = true;
-    if (table.reading || !('SelectStmt' in ctequery!)) return UNKNOWN_OUTPUT;
-    const reading = (table.reading = { recurs: false });
-    const { columns, open } = this.statements.query(ctequery, table.scope);
-    table.reading = undefined;
-    const output = renamed(
-      { columns, open: open || Boolean(search_clause ?? cycle_clause) },
-      namesIn(aliascolnames),
-    );
-    return reading.recurs ? sealAll(output) : output;
-  }
-
-  #join(join: JoinExpr, outer: Scope, before: Source[]): Source {
-    const { jointype = 'JOIN_INNER', isNatural, usingClause, join_using_alias, quals, alias } = join;
-    const [left, leftScans] = this.#scansOf(() => this.#source(join.larg!, outer, before));
-    const [right, rightScans] = this.#scansOf(() => this.#source(join.rarg!, outer, [...before, left]));
-    const using = isNatural ? 'natural' : namesIn(usingClause);
-    const written = this.expressions.condition(quals, { parent: outer, sources: [left, right] });
-    const on = { all: [joined(left, right, jointype, using).condition, written] };
-    // An outer join keeps the rows of its preserved side whether or not they match.
-    if (jointype === 'JOIN_INNER' || jointype === 'JOIN_RIGHT') restrict(leftScans, on);
-    if (jointype === 'JOIN_INNER' || jointype === 'JOIN_LEFT') restrict(rightScans, on);
-    const first = jointype === 'JOIN_RIGHT' ? padded(left, on) : left;
-    const second = jointype === 'JOIN_LEFT' ? padded(right, on) : right;
-    const { output } = joined(first, second, jointype, using);
-    if (alias) return sourceOf(output, alias);
-    return {
-      ...output,
-      tables: [first, second, sourceOf(UNKNOWN_OUTPUT, join_using_alias)].flatMap(({ tables }) => tables),
-    };
-  }
-
-  #function({ functions = [], alias, ordinality }: RangeFunction, scope: Scope): Source {
-    const [call] = itemsIn(functions[0]);
-    const name = call && nameOf(call);
-    const args = call && 'FuncCall' in call ? (call.FuncCall.args ?? []) : [];
-    const isUnnest = name === 'unnest' && this.statements.schema.functions(undefined, name).length === 0;
-    if (isUnnest && functions.length === 1 && args.length === 1 && !ordinality) {
-      const term = this.expressions.elements(args[0], scope);
-      const output = term
-        ? { columns: [{ name: alias?.aliasname ?? name, term: sealed(term) }] }
-        : UNKNOWN_OUTPUT;
-      return sourceOf(output, alias, name);
-    }
-    this.expressions.visit(functions, scope);
-    return sourceOf(UNKNOWN_OUTPUT, alias, name);
+    const term = this.expressions.term(value, level);
+    // `(address).*` gives the fields of a composite value, which we do not know.
+    const expandsFields = 'A_Indirection' in value && 'A_Star' in value.A_Indirection.indirection!.at(-1)!;
+    if (expandsFields) return UNKNOWN_OUTPUT;
+    const alias = 'ResTarget' in target ? target.ResTarget.name : undefined;
+    return { columns: [{ name: alias || defaultNameOf(value), term }] };
   }
 }

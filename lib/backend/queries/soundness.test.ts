@@ -1,24 +1,72 @@
+/**
+ * Checks the analyser against PostgreSQL itself: it makes random queries and random writes, and fails if a query's
+ * result changes while its page is not told to render. A case is one query and one round of writes.
+ *
+ * For a long run: SQL_CASES=100000 SQL_SEED=2 npx vitest run soundness
+ */
 import { randomUUID } from 'node:crypto';
 import pg from 'pg';
 import { createPubSub } from 'tidings/server';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { useDatabase } from '../../../test/instances.ts';
-import { randomSql, seeded } from '../../../test/random-sql.ts';
+import { FAMILIES, KEY_VALUES, randomSql, seeded } from '../../../test/random-sql.ts';
 import { trackedPages } from '../../../test/tracked-pages.ts';
 
-// A case is one query and one round of writes. For a long run: SQL_CASES=100000 SQL_SEED=2 npx vitest run soundness
-const CASES = Number(process.env.SQL_CASES ?? 1500);
+const CASES = Number(process.env.SQL_CASES ?? 700);
 const SEED = Number(process.env.SQL_SEED ?? 1);
-const QUERIES = 50;
-const ROUNDS = 10;
+/** As many as there are lookups, so that each lookup's write has a round of its own. */
+const ROUNDS = KEY_VALUES;
+/** Schemas take the families of key types in turn. A short run has fewer queries for each, so that it reaches them all. */
+const QUERIES = Math.min(50, Math.ceil(CASES / ROUNDS / FAMILIES.length));
 
 const database = useDatabase();
 const attempt = (sql) => database.pool.query(sql).then(Boolean, () => false);
 
 const noCases = () => ({ cases: 0, changed: 0, needless: 0, needlessByTable: 0 });
 
-async function trySchema(random, client, reader, counts) {
-  const sql = randomSql(random, reader);
+/** Equal numbers and padded texts can be written in several ways, and which of them a `distinct` keeps is left open. */
+function canonical(cell) {
+  const isNumberOrPadded = cell?.includes('.') || cell?.startsWith('k');
+  return isNumberOrPadded ? cell.replace(/\.?0*$| +$/, '') : cell;
+}
+
+/** A query's rows as one text, in an order of our own. Undefined if the query fails. */
+async function resultOf(client, query) {
+  const asText = { ...query, rowMode: 'array', types: { getTypeParser: () => String } };
+  const result = await client.query(asText).catch(() => undefined);
+  return result?.rows
+    .map((row) => JSON.stringify(row.map(canonical)))
+    .sort()
+    .join();
+}
+
+async function randomPages(random, sql, lookups, client, analyser) {
+  async function pageOf(query, result, maxBytes) {
+    const { depends } = await analyser.fit(analyser.analyse(query).depends, maxBytes);
+    return { query, result, depends: JSON.parse(JSON.stringify(depends)) };
+  }
+
+  const pages = [];
+  while (pages.length < QUERIES) {
+    const query = { ...sql.query(), name: randomUUID() };
+    const result = await resultOf(client, query);
+    // Some queries are not valid SQL, and most of those that give no rows never will.
+    if (result === undefined || (result === '' && random.chance(0.7))) continue;
+    // A small ticket makes some dependencies widen.
+    pages.push(await pageOf(query, result, random.chance(0.05) ? 150 : 1500));
+  }
+  for (const lookup of lookups) {
+    const query = { ...lookup.query, name: randomUUID() };
+    pages.push(await pageOf(query, await resultOf(client, query), 1500));
+  }
+  return pages;
+}
+
+async function trySchema(number, client, reader, counts) {
+  const random = seeded(SEED * 1_000_003 + number);
+  const sql = randomSql(random, FAMILIES[number % FAMILIES.length], reader);
+  // Once for each family is enough. In a long run, their writes would skew the figures.
+  const lookups = number < FAMILIES.length ? sql.lookups : [];
   await database.pool.query(
     `drop schema public cascade; create schema public; grant usage on schema public to public; ${sql.tables}`,
   );
@@ -26,60 +74,42 @@ async function trySchema(random, client, reader, counts) {
   const pubsub = createPubSub({ name: `test-${randomUUID()}`, database: database.pool, tables: sql.watched });
   try {
     const { analyser, renders } = await trackedPages(pubsub);
-    // Equal numbers and padded texts can be written in several ways, and which of them a `distinct` keeps is left open.
-    const canonical = (cell) =>
-      cell?.replace(/\.?0*$| +$/, (end) => (cell.includes('.') || cell[0] === 'k' ? '' : end));
-    const resultOf = (query) =>
-      client.query({ ...query, rowMode: 'array', types: { getTypeParser: () => String } }).then(
-        ({ rows }) =>
-          rows
-            .map((row) => JSON.stringify(row.map(canonical)))
-            .sort()
-            .join(),
-        () => undefined,
-      );
-
-    const pages = [];
-    while (pages.length < QUERIES) {
-      const query = { ...sql.query(), name: randomUUID() };
-      const result = await resultOf(query);
-      // Some are not valid SQL, and most that give no rows never will.
-      if (result === undefined || (result === '' && random.chance(0.7))) continue;
-      const { depends } = await analyser.fit(
-        analyser.analyse(query).depends,
-        random.chance(0.05) ? 150 : 1500,
-      );
-      pages.push({ query, result, depends: JSON.parse(JSON.stringify(depends)) });
-    }
+    const pages = await randomPages(random, sql, lookups, client, analyser);
+    // Each page has a twin that depends on whole tables, to measure how many renders the narrowing saves.
     const byName = Object.fromEntries(
-      pages.flatMap(({ depends }, place) => [
-        [place, depends],
-        [`${place} by table`, depends.map(({ channel }) => ({ channel }))],
+      pages.flatMap(({ depends }, index) => [
+        [index, depends],
+        [`${index} by table`, depends.map(({ channel }) => ({ channel }))],
       ]),
     );
 
     for (let round = 0; round < ROUNDS; round++) {
-      // Parents are looked up after all of them, and may have moved or gone by then.
-      const writes = random.some(1, random.chance(0.5) ? 4 : 1, () =>
-        random.some(1, random.chance(0.2) ? 3 : 1, sql.write).join('; '),
-      );
+      // Parents are looked up after all of a round's transactions, and may have moved or gone by then.
+      const transaction = () => random.some(1, random.chance(0.2) ? 3 : 1, sql.write).join('; ');
+      const writes = random.some(1, random.chance(0.5) ? 4 : 1, transaction);
+      if (lookups[round]) writes.unshift(lookups[round].write);
       const told = await renders(byName, async () => {
         for (const write of writes) await attempt(write);
       });
-      for (const [place, page] of pages.entries()) {
-        const result = await resultOf(page.query);
+      const results = await Promise.all(pages.map(({ query }) => resultOf(client, query)));
+
+      for (const [index, page] of pages.entries()) {
+        const result = results[index];
         if (result === undefined) continue;
-        const [changed, rendered] = [result !== page.result, told.includes(`${place}`)];
-        if (changed && !rendered)
-          expect.fail(
-            `A page was left stale:\n${JSON.stringify({ ...page, now: result, writes }, null, 1)}\n${sql.tables}`,
-          );
+        const changed = result !== page.result;
+        const rendered = told.includes(`${index}`);
+        if (changed && !rendered) {
+          const details = JSON.stringify({ ...page, now: result, writes }, null, 1);
+          expect.fail(`A page was left stale:\n${details}\n${sql.tables}`);
+        }
         page.result = result;
+        // Lookups narrow perfectly, and would flatter the figures.
+        if (page.query.isLookup) continue;
         for (const count of page.query.isOrdinary ? [counts.all, counts.ordinary] : [counts.all]) {
           count.cases++;
           if (changed) count.changed++;
           else if (rendered) count.needless++;
-          if (!changed && told.includes(`${place} by table`)) count.needlessByTable++;
+          if (!changed && told.includes(`${index} by table`)) count.needlessByTable++;
         }
       }
     }
@@ -97,14 +127,15 @@ test(
     const client = new pg.Client({
       connectionString: database.url,
       options: `-c role=${reader} -c jit=off -c statement_timeout=2000`,
+      pipeline: true,
     });
     await client.connect();
     onTestFinished(() => client.end());
     vi.spyOn(console, 'warn').mockImplementation(() => {});
 
     const counts = { all: noCases(), ordinary: noCases() };
-    for (let schema = 0; counts.all.cases < CASES; schema++) {
-      await trySchema(seeded(SEED * 1_000_003 + schema), client, reader, counts);
+    for (let schema = 0; schema < FAMILIES.length || counts.all.cases < CASES; schema++) {
+      await trySchema(schema, client, reader, counts);
       await client.query('deallocate all');
     }
 

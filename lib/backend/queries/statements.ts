@@ -1,174 +1,217 @@
+/**
+ * Reads an SQL text into a plan (plan.ts), by walking its syntax tree.
+ *
+ * A query reads more than the tables that it names. A view, a row security policy and a function in SQL each bring in
+ * queries of their own, so their definitions are parsed and read into the same plan, as if they were subqueries.
+ *
+ * This file reads whole statements and those definitions. It hands the parts of a statement to selects.ts,
+ * from-clauses.ts and expressions.ts, which call back through `Statements` for each subquery, table and function.
+ */
 import type { InsertStmt, Node, RangeVar, UpdateStmt } from 'libpg-query';
 import type { CatalogFunction } from './catalog.ts';
-import { Expressions, type Selection } from './expressions.ts';
+import { Expressions, type Selection, type Statements } from './expressions.ts';
+import { FromClauses } from './from-clauses.ts';
+import { mapTerms, type Output, UNKNOWN_OUTPUT } from './outputs.ts';
 import { itemsIn, type Parse } from './parser.ts';
-import { cast, equal, Plan, type Scan, sealed, type Term } from './plan.ts';
+import { cast, equal, Plan, restrict, type Scan, type Term, withoutPushdown } from './plan.ts';
+import { findColumn, type QueryLevel, sourceOf } from './query-level.ts';
 import type { Relation, Schema } from './schema.ts';
-import { findColumn, mapTerms, type Output, type Scope, sourceOf, UNKNOWN_OUTPUT } from './scope.ts';
-import { restrict, Selects } from './selects.ts';
+import { Selects } from './selects.ts';
 
-/** A cursor's rows count where it is declared. */
+/** Statements that add no dependency. `fetch` is among them because a cursor's rows count where it is declared. */
 const READS_NOTHING =
   /^(Transaction|Variable(Set|Show)|ConstraintsSet|Listen|Unlisten|Notify|Lock|Discard|Prepare|Deallocate|Fetch|ClosePortal)Stmt$/;
 
-/** Views and common tables are read at each mention, so a short text can stand for very much. */
-const MAX_QUERIES = 2000;
+/** Views and common tables are read at each mention, so a short text can expand hugely. Past these limits we give up. */
+const MAX_SUBQUERIES = 2000;
 const MAX_SCANS = 300;
 
-const rootScope = (): Scope => ({ sources: [] });
+const outermostLevel = (): QueryLevel => ({ sources: [] });
 
-/** Reads statements, and the views, policies and functions that they bring in, into a plan. */
-class StatementReader {
+class StatementReader implements Statements {
   readonly plan = new Plan();
   #expressions = new Expressions(this);
-  #selects = new Selects(this, this.#expressions);
-  #queries = 0;
-  /** The functions, and the tables with policies, that are being read, and how many times over. */
-  #depths = new Map<object, number>();
+  #from = new FromClauses(this, this.#expressions);
+  #selects = new Selects(this, this.#expressions, this.#from);
+  #subqueries = 0;
+  /** For each function, and each table's policies, how many readings of it are under way, one inside the other. */
+  #depths = new Map<CatalogFunction | Relation, number>();
 
   constructor(
     readonly schema: Schema,
     private readonly parse: Parse,
   ) {}
 
-  query(node: Node | undefined, scope: Scope): Selection {
-    if (++this.#queries > MAX_QUERIES || this.plan.scans.length > MAX_SCANS)
+  query(node: Node | undefined, level: QueryLevel): Selection {
+    this.#subqueries++;
+    if (this.#subqueries > MAX_SUBQUERIES || this.plan.scans.length > MAX_SCANS) {
       throw new Error('it is too large');
+    }
     if (!node) return UNKNOWN_OUTPUT;
-    if ('SelectStmt' in node) return this.#selects.select(node.SelectStmt, scope);
+    if ('SelectStmt' in node) return this.#selects.select(node.SelectStmt, level);
+
     const [type = ''] = Object.keys(node);
-    if ('InsertStmt' in node) this.#insert(node.InsertStmt, scope);
-    else if ('UpdateStmt' in node) this.#change(node.UpdateStmt, node.UpdateStmt.fromClause, scope);
-    else if ('DeleteStmt' in node) this.#change(node.DeleteStmt, node.DeleteStmt.usingClause, scope);
-    else if ('DeclareCursorStmt' in node) this.query(node.DeclareCursorStmt.query, scope);
-    else if ('CopyStmt' in node && node.CopyStmt.query) this.query(node.CopyStmt.query, scope);
-    else if ('ReturnStmt' in node) this.#expressions.visit(node.ReturnStmt, scope);
-    else if ('List' in node) for (const item of itemsIn(node)) this.query(item, scope);
+    if ('InsertStmt' in node) this.#insert(node.InsertStmt, level);
+    else if ('UpdateStmt' in node) this.#updateOrDelete(node.UpdateStmt, node.UpdateStmt.fromClause, level);
+    else if ('DeleteStmt' in node) this.#updateOrDelete(node.DeleteStmt, node.DeleteStmt.usingClause, level);
+    else if ('DeclareCursorStmt' in node) this.query(node.DeclareCursorStmt.query, level);
+    else if ('CopyStmt' in node && node.CopyStmt.query) this.query(node.CopyStmt.query, level);
+    // These two are the bodies of functions: `return …` and `begin atomic … end`.
+    else if ('ReturnStmt' in node) this.#expressions.visit(node.ReturnStmt, level);
+    else if ('List' in node) for (const item of itemsIn(node)) this.query(item, level);
     else if (type && !READS_NOTHING.test(type)) this.plan.unknown ??= `a ${type} may read any table`;
     return UNKNOWN_OUTPUT;
   }
 
   scan(relation: Relation): Output {
-    const { views, policies } = this.schema.catalog;
+    // Our own tables are not the page's data.
     if (relation.schema === 'tidings') return UNKNOWN_OUTPUT;
-    const view = views[relation.oid];
+    const view = this.schema.catalog.views[relation.oid];
     if (view) {
       this.plan.usesDefinitions = true;
-      const { columns, open } = this.query(this.parse(view)[0], rootScope());
-      return { columns, open };
+      const { columns, incomplete } = this.query(this.parse(view)[0], outermostLevel());
+      return { columns, incomplete };
     }
+
     const scan: Scan = { relation, conditions: [] };
     this.plan.scans.push(scan);
     if (!relation.columns) return UNKNOWN_OUTPUT;
-    const output = {
-      columns: [...relation.columns].map(([name, column]) => ({
-        name,
-        term: [{ scan, column, restricts: true }],
-      })),
-    };
-    // A policy restricts nothing here, since the client's role may be exempt from it.
-    this.#recursing(relation, (isFirst) => {
-      const row = mapTerms(output, (term) => (isFirst ? sealed(term) : undefined));
-      const parent = { sources: [sourceOf(row, undefined, relation.name, [relation.schema])] };
-      for (const policy of policies[relation.oid] ?? [])
-        this.query(this.parse(`select where ${policy}`)[0], parent);
-    });
-    return output;
+    const columns = [...relation.columns].map(([name, column]) => ({
+      name,
+      term: [{ scan, column, allowsPushdown: true }],
+    }));
+    this.#readPolicies(relation, { columns });
+    return { columns };
   }
 
   call(called: CatalogFunction, args: Term[] = []): void {
-    const { pure, body, defaults, schema, name } = called;
+    const { pure, body, defaults } = called;
     if (pure) return;
     this.plan.usesDefinitions = true;
-    if (body === null)
-      return void (this.plan.unknown ??= `the function ${schema}.${name} may read any table`);
-    this.#recursing(called, (isFirst) => {
-      const parameters = (called.parameters ?? []).map(({ name, type }, place) => ({
+    if (body === null) {
+      this.plan.unknown ??= `the function ${called.schema}.${called.name} may read any table`;
+      return;
+    }
+
+    this.#limitRecursion(called, (knowsInput) => {
+      const parameters = (called.parameters ?? []).map(({ name, type }, index) => ({
         name,
-        term: isFirst ? cast(sealed(args[place]), this.schema.kindOfType(type)) : undefined,
+        term: knowsInput ? cast(withoutPushdown(args[index]), this.schema.kindOfType(type)) : undefined,
       }));
-      for (const node of this.parse(defaults ? `select ${defaults}; ${body}` : body))
-        this.query('CreateFunctionStmt' in node ? node.CreateFunctionStmt.sql_body : node, {
-          sources: [],
-          parameters,
-        });
+      // The expressions of default arguments may call functions too.
+      const text = defaults ? `select ${defaults}; ${body}` : body;
+      for (const node of this.parse(text)) {
+        const statement = 'CreateFunctionStmt' in node ? node.CreateFunctionStmt.sql_body : node;
+        this.query(statement, { sources: [], parameters });
+      }
     });
   }
 
-  /** What comes back to itself is read a second time knowing nothing of its input, which covers every further time. */
-  #recursing(subject: object, read: (isFirst: boolean) => void): void {
-    const depth = this.#depths.get(subject) ?? 0;
-    if (depth > 1) return;
-    this.#depths.set(subject, depth + 1);
-    read(depth === 0);
-    this.#depths.set(subject, depth);
+  /**
+   * A policy's subqueries decide which rows a viewer sees, so the page depends on what they read. The policy does not
+   * restrict the scan of its own table, since the client's role may be exempt from it.
+   */
+  #readPolicies(relation: Relation, output: Output): void {
+    this.#limitRecursion(relation, (knowsInput) => {
+      const row = mapTerms(output, (term) => (knowsInput ? withoutPushdown(term) : undefined));
+      const level = { sources: [sourceOf(row, undefined, relation.name, [relation.schema])] };
+      for (const policy of this.schema.catalog.policies[relation.oid] ?? []) {
+        this.query(this.parse(`select where ${policy}`)[0], level);
+      }
+    });
   }
 
-  /** Notes the write, and gives the scans of the target. */
-  #target(range: RangeVar, scope: Scope): Scan[] {
-    const first = this.plan.scans.length;
-    scope.sources.push(this.#selects.relation(range));
-    const scans = this.plan.scans.slice(first);
-    const named = this.schema.relations(range.schemaname, range.relname!);
-    const written = named.flatMap((each) =>
-      each.kind === 'v' ? scans.map(({ relation }) => relation) : each,
-    );
-    for (const { watched } of written) if (watched) this.plan.writes.add(watched.channel);
+  /**
+   * A function may call itself, and a policy may read its own table. The second reading assumes nothing about its
+   * arguments or its row. That covers every deeper call, so there is no third.
+   */
+  #limitRecursion(definition: CatalogFunction | Relation, read: (knowsInput: boolean) => void): void {
+    const depth = this.#depths.get(definition) ?? 0;
+    if (depth > 1) return;
+    this.#depths.set(definition, depth + 1);
+    read(depth === 0);
+    this.#depths.set(definition, depth);
+  }
+
+  /** Adds the table that a statement writes to the level and to the plan's writes, and gives its scans. */
+  #writeTarget(range: RangeVar, level: QueryLevel): Scan[] {
+    const [source, scans] = this.plan.withScans(() => this.#from.relation(range));
+    level.sources.push(source);
+    for (const named of this.schema.relations(range.schemaname, range.relname!)) {
+      // A write to a view may reach any of the view's tables.
+      const written = named.kind === 'v' ? scans.map(({ relation }) => relation) : [named];
+      for (const { watched } of written) {
+        if (watched) this.plan.writes.add(watched.channel);
+      }
+    }
     return scans;
   }
 
-  /** The time that a statement stores, as in `set seen_at = now()`, reaches the page only if it is returned. */
-  #storing(isReturned: unknown, read: () => void): void {
-    const { drifts } = this.plan;
-    read();
-    if (!isReturned) this.plan.drifts = drifts;
+  /**
+   * Reads the values that a statement stores. A time, as in `set seen_at = now()`, reaches the page only if the
+   * statement returns something, so otherwise it does not make the plan volatile.
+   */
+  #readStored<Result>({ returningClause }: InsertStmt | UpdateStmt, read: () => Result): Result {
+    const wasVolatile = this.plan.volatile;
+    const result = read();
+    if (!returningClause) this.plan.volatile = wasVolatile;
+    return result;
   }
 
   /** An update or a delete reads the rows that it changes, if only to count them. */
-  #change(statement: UpdateStmt, from: Node[] | undefined, outer: Scope): void {
+  #updateOrDelete(statement: UpdateStmt, from: Node[] | undefined, outer: QueryLevel): void {
     const { withClause, relation, whereClause, targetList, returningClause } = statement;
-    const scope: Scope = { parent: this.#selects.with(withClause, outer), sources: [] };
-    const scans = this.#target(relation!, scope);
-    restrict(scans, this.#selects.fromWhere(from, whereClause, scope));
-    this.#storing(returningClause, () => this.#expressions.visit(targetList, scope));
-    this.#returning(returningClause, scope);
+    const level: QueryLevel = { parent: this.#from.with(withClause, outer), sources: [] };
+    const scans = this.#writeTarget(relation!, level);
+    const condition = this.#from.fromWhere(from, whereClause, level);
+    restrict(scans, condition);
+    this.#readStored(statement, () => this.#expressions.visit(targetList, level));
+    this.#visitWithWrittenRow(returningClause, level);
   }
 
-  /** An insert reads its table only if it may return a row that was there. */
-  #insert(statement: InsertStmt, outer: Scope): void {
+  /** An insert reads its table only if it may return a row that was there, with `on conflict … returning`. */
+  #insert(statement: InsertStmt, outer: QueryLevel): void {
     const { withClause, relation, cols = [], selectStmt, onConflictClause, returningClause } = statement;
-    const scope: Scope = { parent: this.#selects.with(withClause, outer), sources: [] };
-    let rows: Output = UNKNOWN_OUTPUT;
-    this.#storing(returningClause, () => (rows = this.query(selectStmt, scope.parent!)));
-    const { unknown, drifts } = this.plan;
-    const scans = this.#target(relation!, scope);
+    const parent = this.#from.with(withClause, outer);
+    const level: QueryLevel = { parent, sources: [] };
+    const rows = this.#readStored(statement, () => this.query(selectStmt, parent));
+
+    const { unknown, volatile } = this.plan;
+    const scans = this.#writeTarget(relation!, level);
     if (onConflictClause && returningClause) {
-      const inserted = cols.map((node) => 'ResTarget' in node && node.ResTarget.name);
+      // A row that conflicts has the inserted values in the columns of `on conflict (…)`.
+      const insertedNames = cols.map((node) => ('ResTarget' in node ? node.ResTarget.name : undefined));
       for (const node of onConflictClause.infer?.indexElems ?? []) {
-        const name = 'IndexElem' in node && node.IndexElem.name;
-        if (!name || rows.open) continue;
-        restrict(scans, equal(findColumn(scope, [name]), sealed(rows.columns[inserted.indexOf(name)]?.term)));
+        const name = 'IndexElem' in node ? node.IndexElem.name : undefined;
+        if (!name || rows.incomplete) continue;
+        const inserted = rows.columns[insertedNames.indexOf(name)]?.term;
+        restrict(scans, equal(findColumn(level, [name]), withoutPushdown(inserted)));
       }
     } else {
+      // The table is written and not read, so take back what scanning it added to the plan.
       this.plan.scans.length -= scans.length;
-      Object.assign(this.plan, { unknown, drifts });
+      this.plan.unknown = unknown;
+      this.plan.volatile = volatile;
     }
-    this.#storing(returningClause, () => this.#returning([onConflictClause, returningClause], scope));
+    this.#readStored(statement, () => this.#visitWithWrittenRow([onConflictClause, returningClause], level));
   }
 
-  /** The values of a written row are not among those that its scan found. */
-  #returning(tree: unknown, { parent }: Scope): void {
-    this.#expressions.visit(tree, { parent, sources: [sourceOf(UNKNOWN_OUTPUT)] });
+  /** These clauses see a row as it was written. Its values are not those that the scan found, so they count as unknown. */
+  #visitWithWrittenRow(clauses: unknown, { parent }: QueryLevel): void {
+    this.#expressions.visit(clauses, { parent, sources: [sourceOf(UNKNOWN_OUTPUT)] });
   }
 }
 
-/** Never throws: what cannot be read gives a plan that may read any table. */
+/** Never throws: a text that cannot be read gives a plan that may read any table. */
 export function readPlan(text: string, schema: Schema, parse: Parse): Plan {
   const reader = new StatementReader(schema, parse);
   const { plan } = reader;
   try {
-    for (const statement of parse(text)) reader.query(statement, rootScope());
-    if (plan.scans.length > 0) for (const called of schema.castFunctions()) reader.call(called);
+    for (const statement of parse(text)) reader.query(statement, outermostLevel());
+    // The text does not show where PostgreSQL applies the app's implicit casts, so each of them counts as called.
+    if (plan.scans.length > 0) {
+      for (const called of schema.castFunctions()) reader.call(called);
+    }
   } catch (error) {
     plan.unknown ??= `it could not be read: ${(error as Error).message}`;
   }
