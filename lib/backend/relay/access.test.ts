@@ -2,10 +2,12 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import fc from 'fast-check';
 import { resource } from 'tidings';
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import { seal } from '../access/sealed.ts';
 import { readTicket, signTicket } from '../access/ticket.ts';
 import { dataOf, useDatabase } from '../../../test/instances.ts';
 import { Note, note } from '../../../test/notes.ts';
 import { follow, rawSocket, record, TRANSPORTS } from '../../../test/relays.ts';
+import { isAllowed } from './origins.ts';
 
 const database = useDatabase();
 afterEach(() => vi.unstubAllEnvs());
@@ -91,6 +93,20 @@ describe('tickets', () => {
     await expect(pubsub.liveChannel('a')).rejects.toThrow(/at least 32 characters/);
   });
 
+  test('a ticket whose revocation may have been trimmed is refused, even from a position that the log holds', async () => {
+    const { pubsub, client } = await setUp();
+    const revoked = await pubsub.liveChannel('a');
+    await pubsub.revoke('a');
+    await pubsub.broadcast('a', 'said');
+    const { position } = (await pubsub.liveChannel('a')).$live;
+    await database.pool.query('delete from tidings.log where position < $1', [position]);
+    expect(await record(client, revoked, position).decided).toMatchObject({ reason: 'too-old' });
+  });
+
+  test('no two sealed parts share a nonce', () => {
+    expect(seal({ page: 'Page' }, 'key')).not.toBe(seal({ page: 'Page' }, 'key'));
+  });
+
   test('the parser takes no text but the one that was signed', () => {
     const claims = { instance: 'default', channel: 'é:1', position: 5, expires: 9 };
     const ticket = signTicket(claims, 'key');
@@ -159,6 +175,19 @@ describe.each(Object.keys(TRANSPORTS))('sessions, over %s', (transport) => {
   });
 });
 
+test.each([
+  ['throws', () => Promise.reject(new Error('The store of sessions is down.'))],
+  ['never answers', () => new Promise(() => {})],
+])('if `session.active` %s, a session that is due for a check gets nothing', async (_, active) => {
+  const session = { current: () => ({ id: 1 }), active };
+  const { pubsub, client } = await setUp({ session, limits: { sessionCheckMs: 1 } });
+  const live = await pubsub.liveChannel('a');
+  await pubsub.broadcast('a', 'said');
+  const seen = record(client, live);
+  await expect.poll(() => seen.refusal).toMatchObject({ reason: 'expired' });
+  expect([await seen.decided, seen.messages]).toEqual([seen.refusal, []]);
+});
+
 describe.each(Object.keys(TRANSPORTS))('revoke, over %s', (transport) => {
   const { startRelay, connect } = TRANSPORTS[transport];
   test.each([
@@ -225,12 +254,24 @@ describe.each(['websocket', 'polling'])('origins over %s', (transport) => {
   });
 });
 
+test.each([
+  [{ origin: 'https://app.example', host: 'app.example' }, true],
+  [{ origin: 'https://app.example', host: 'inner', 'x-forwarded-host': 'app.example, proxy' }, true],
+  [{ origin: 'https://otherapp.example', host: 'app.example' }, false],
+  [{ origin: 'https://app.example:8443', host: 'app.example' }, false],
+  [{ host: 'app.example' }, true],
+  [{ host: 'app.example', 'sec-fetch-site': 'cross-site' }, false],
+])('a request with the headers %j may connect: %s', (headers, expected) => {
+  expect(isAllowed(headers, [])).toBe(expected);
+});
+
 test('an event that comes just after a ticket has expired does not reach it', async () => {
   const { startRelay, connect } = TRANSPORTS['Socket.IO'];
-  const pubsub = database.open();
-  const client = connect((await startRelay(pubsub)).url);
+  const pubsub = database.open({ limits: { ticketLifeMs: 10_000 } });
+  const client = connect((await startRelay(pubsub, { limits: { heartbeatMs: 60_000 } })).url);
   const seen = await follow(client, await pubsub.liveChannel('a'));
-  vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 13 * 3_600_000);
+  // After a jump past its heartbeat, the client would reconnect, and be refused before any event could reach it.
+  vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 10_000);
   await pubsub.broadcast('a', 'said', { data: 1 });
   await client.sync();
   expect([seen.messages, seen.refusal?.reason]).toEqual([[], 'expired']);

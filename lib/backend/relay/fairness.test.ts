@@ -113,3 +113,15 @@ test('a page hears late of a table that its own render wrote to, and at once of 
   await client.sync();
   expect(seen.stale).toHaveLength(1);
 });
+
+test('a tracked page that read the clock is swept, with no change to its tables', async () => {
+  await database.pool.query('create table clocks (id int primary key)');
+  const pubsub = database.open({ tables: ['clocks'], limits: { sweepMs: 1 } });
+  const pool = pubsub.track(database.pool);
+  beginRender();
+  const client = connect((await startRelay(pubsub)).url);
+  const page = await insidesOf(pubsub).openPage('Clock', () => undefined);
+  await pool.query('select now() from clocks where id = 1');
+  const seen = await follow(client, { $live: (await page.ticket('complete')).ticket });
+  await expect.poll(() => seen.stale[0]).toMatchObject({ sweep: true });
+});

@@ -48,6 +48,16 @@ test('a fixed budget is that many a second', async () => {
   expect(going.length).toBeLessThanOrEqual(404);
 });
 
+test('the sweep gets half of a fixed budget', () => {
+  const { turns } = crowd(0, { renderBudget: () => 10 });
+  let reserved = 0;
+  for (let ms = 0; ms < 10_000; ms += 20) {
+    if (turns.reserveForSweep()) reserved++;
+    vi.advanceTimersByTime(20);
+  }
+  expect(reserved).toBe(50);
+});
+
 test('nobody goes while the database is down', async () => {
   const poller = { healthy: false };
   const { going } = crowd(2, { poller });

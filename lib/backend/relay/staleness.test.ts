@@ -193,6 +193,57 @@ describe.each(Object.keys(TRANSPORTS))('stale tickets over %s', (transport) => {
     expect(dataOf((await follow(client, await render())).messages)).toEqual(['with', 'after']);
   });
 
+  test('the relay itself withholds what follows a tripped guard, and sends what came before in the same read', async () => {
+    const { pubsub, tickets } = await setUp();
+    const live = await inRequest(() =>
+      tickets.page({ members: true }).then(() => pubsub.liveChannel('chat')),
+    );
+    // The real client ignores events after `held`, which would hide a relay that sends them.
+    const socket = await rawSocket((await startSockets(pubsub)).url, { auth: { protocol: 2 } });
+    await socket.emit('follow', [{ id: 1, ticket: live.$live.ticket }]).next('joined');
+    const statements = [];
+    const tx = { query: async (...statement) => void statements.push(statement) };
+    await pubsub.broadcast('chat', 'said', { tx, data: 'before' });
+    await tx.query('delete from members');
+    await pubsub.broadcast('chat', 'said', { tx, data: 'after' });
+    // Three transactions, which nothing can sequence until all have committed.
+    const lock = await database.pool.connect();
+    const { name } = insidesOf(pubsub);
+    await lock.query(`select pg_advisory_lock(hashtext('tidings.sequence'), hashtext($1))`, [name]);
+    for (const statement of statements) await lock.query(...statement);
+    await lock.query('select pg_advisory_unlock_all()').finally(() => lock.release());
+    await socket.emit('sync', 1).next('synced');
+    expect(JSON.stringify(socket.frames).match(/before|held|after/g)).toEqual(['before', 'held']);
+  });
+
+  test('a guard counts from the start of its page’s render, though the ticket was issued later', async () => {
+    const { pubsub, client, tickets } = await setUp();
+    const live = await inRequest(async () => {
+      await tickets.page({ members: true });
+      await sql('delete from members');
+      return pubsub.liveChannel('chat');
+    });
+    await pubsub.broadcast('chat', 'said');
+    const { messages, stale } = await follow(client, live);
+    expect([messages, stale.length]).toEqual([[], 1]);
+  });
+
+  test('a new ticket takes over the missed events of an old one, unless that was revoked', async () => {
+    const { pubsub } = await setUp();
+    const socket = await rawSocket((await startSockets(pubsub)).url, { auth: { protocol: 2 } });
+    async function replayAfter(between) {
+      const old = (await pubsub.liveChannel('chat')).$live;
+      await between();
+      await pubsub.broadcast('chat', 'said', { data: 'missed' });
+      const { ticket } = (await pubsub.liveChannel('chat')).$live;
+      const resume = { ticket: old.ticket, since: old.position };
+      const [, , , events] = await socket.emit('follow', [{ id: 1, ticket, resume }]).next('joined');
+      return events.map(({ d }) => d);
+    }
+    expect(await replayAfter(() => {})).toEqual(['missed']);
+    expect(await replayAfter(() => pubsub.revoke('chat'))).toEqual([]);
+  });
+
   test('a held page still hears of a deletion, but never ahead of an event that it has missed', async () => {
     const { pubsub, relay, client, tickets } = await setUp();
     const guarded = (load) => inRequest(() => tickets.page({ invoices: true }).then(load));
