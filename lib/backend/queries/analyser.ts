@@ -27,8 +27,6 @@ import { SchemaCache } from './schema-cache.ts';
 import { descendantsOf, type Relation, type Schema } from './schema.ts';
 import { readPlan } from './statements.ts';
 
-export type { Reads };
-
 const MAX_CACHED_PLANS = 2000;
 const MAX_CACHED_CHARACTERS = 4_000_000;
 
@@ -65,6 +63,9 @@ class PlanCache {
 const isFullyWatched = ({ watched }: Relation) =>
   watched !== undefined && watched.family.every(({ foreign, replicated }) => !foreign && !replicated);
 
+/** A query that is not understood may also read the clock, or a table that is not watched. */
+const unknownQuery = (why: string, text?: string): Reads => ({ ...everyTable(why, text), unwatched: true });
+
 export class QueryAnalyser {
   #parserLoad?: Promise<void>;
   /** Undefined until the parser has loaded, and for good if it failed to. */
@@ -87,14 +88,14 @@ export class QueryAnalyser {
 
   /** Await `ready` first. This method itself waits for nothing, and asks the database nothing. */
   analyse(query: SeenQuery): Reads {
-    if (query.text === undefined) return everyTable('', 'the client did not show its SQL');
+    if (query.text === undefined) return unknownQuery('the client did not show its SQL');
     const schema = this.#schemas.current();
-    if (!schema) return everyTable(query.text, `the ${this.#parse ? 'catalog' : 'parser'} is not loaded`);
+    if (!schema) return unknownQuery(`the ${this.#parse ? 'catalog' : 'parser'} is not loaded`, query.text);
 
     const { text, values } = foldLists(query.text, query.values ?? []);
     const plan = this.#planOf(text, schema);
     const writes = [...plan.writes];
-    if (plan.unknown) return everyTable(text, plan.unknown, writes);
+    if (plan.unknown) return { ...unknownQuery(plan.unknown, text), writes };
 
     const { depends, reasons } = narrow(plan, values, schema);
     const relations = [...new Set(plan.scans.map((scan) => scan.relation))];

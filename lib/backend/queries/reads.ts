@@ -21,12 +21,12 @@ export interface Reads {
 /** How much of a query's SQL an explanation shows. */
 export const SHOWN_CHARACTERS = 500;
 
-/** The safe answer when we cannot tell what a query reads: a write to any watched table makes the page stale. */
-export function everyTable(query: string, why: string, writes: string[] = []): Reads {
+/** The safe answer when we cannot tell what was read: a write to any watched table makes the page stale. */
+export function everyTable(why: string, query = ''): Reads {
   return {
     depends: [{ channel: EVERY_TABLE }],
-    writes,
-    unwatched: true,
+    writes: [],
+    unwatched: false,
     widened: [{ query: query.slice(0, SHOWN_CHARACTERS), why: `it depends on every table: ${why}` }],
   };
 }
