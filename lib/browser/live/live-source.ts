@@ -5,8 +5,8 @@
  * again, in a turn that the tab gets from the relay. The tab asks each source for its troubles, and makes one status of
  * them. So back-off, turns and the status are written once, and a kind of source supplies only a `Loader`.
  */
+import type { Explanation } from '../../shared/protocol/progress.ts';
 import type { Refusal } from '../../shared/protocol/protocol.ts';
-import type { Follower } from './follower.ts';
 import type { Outcome } from './pacing.ts';
 import { type Holder, Scheduler } from './scheduler.ts';
 import type { Standing, Troubles } from './status.ts';
@@ -20,13 +20,20 @@ export interface Loader {
   troubles?(): Pick<Troubles, 'waitingFor' | 'behindSince'>;
 }
 
+/** What a source needs of a `Follower`. */
+interface SourceFollower {
+  about?: Explanation;
+  missed?: { since: number };
+  close(): void;
+}
+
 /** A refusal for passing a limit of the relay's. No new ticket would do better. */
 const isOverLimit = (standing: Standing): standing is Refusal =>
   typeof standing === 'object' && standing.reason === 'limit';
 
 export class LiveSource {
   readonly scheduler: Scheduler;
-  readonly followers = new Set<Follower>();
+  readonly followers = new Set<SourceFollower>();
   /** The holders whose tickets are neither live nor joining. */
   #troubled = new Map<Holder, Standing>();
 

@@ -8,17 +8,25 @@
  * - The viewer sees one status for the whole tab, which is `live` only if every source is. It is also written to
  *   `<html data-pubsub>`.
  */
+import type { Explanation } from '../../shared/protocol/progress.ts';
 import type { Message } from '../../shared/resources/message.ts';
 import { openClient, type PageClient } from '../connection/client.ts';
 import type { Connect } from '../connection/connection.ts';
 import type { Detail } from '../connection/subscription.ts';
 import { viewerRequests } from '../document/viewer-requests.ts';
-import type { LiveSource, Loader } from './live-source.ts';
-import { BEHIND_MS, STARTING, type Standing, statusOf } from './status.ts';
+import type { Scheduler } from './scheduler.ts';
+import { BEHIND_MS, STARTING, type Standing, statusOf, type Troubles } from './status.ts';
 import type { Trace } from './trace.ts';
 
 /** How long a source that has its turn still waits for a request that the viewer has begun meanwhile. */
 const WAIT_IN_TURN_MS = 1000;
+
+/** What a tab needs of a `LiveSource`. */
+interface Source {
+  scheduler: Scheduler;
+  followers: ReadonlySet<{ about?: Explanation }>;
+  troubles(): Troubles;
+}
 
 // An error that reaches React's root unmounts the provider, so the next page may mount under a second `Tab`.
 let openTabs = 0;
@@ -35,7 +43,7 @@ function warnOfLoss(lost?: Standing): void {
 
 export class Tab {
   status = STARTING;
-  readonly sources = new Set<LiveSource>();
+  readonly sources = new Set<Source>();
   /** Set while the inspector is mounted. */
   trace?: (trace: Trace) => void;
   /** Handles what the server sends to this tab alone, on the channel `tab(id)`. */
@@ -79,7 +87,7 @@ export class Tab {
    * A hidden tab loads nothing. Nor does a tab whose viewer has a writing request under way: that may be a sign-out,
    * and a load that carries the old cookie could bring the login back.
    */
-  async turn(blocker: Loader['blocker']): Promise<() => void> {
+  async turn(blocker: () => Promise<unknown> | undefined): Promise<() => void> {
     for (;;) {
       await untilVisible();
       await blocker();
