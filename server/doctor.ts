@@ -3,6 +3,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { signingKey } from '../lib/backend/access/signing-key.ts';
 import { addressOf } from '../lib/backend/database/pool.ts';
 import { messageOf } from '../lib/backend/operator/diagnostics.ts';
 import type { Insides } from '../lib/next/assemble.ts';
@@ -60,7 +61,7 @@ async function checkApp(root: string): Promise<Finding[]> {
 export async function doctor(instance: Insides, root: string, { isUnmade = false } = {}): Promise<Finding[]> {
   const findings = await checkApp(root);
   try {
-    instance.feed.key();
+    signingKey(instance.poller);
   } catch (error) {
     findings.push({ text: 'Tickets cannot be signed.', fix: messageOf(error) });
   }

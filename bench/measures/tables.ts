@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { createPubSub } from 'tidings/server';
+import { watchTables } from '../../lib/backend/relay/instance-parts.ts';
 import { insidesOf } from '../../lib/next/create-pubsub.ts';
 import { type Postgres, queryOnce } from '../../test/postgres.ts';
 import { idOf, now } from '../reading.ts';
@@ -36,7 +37,7 @@ export async function tables(postgres: Postgres) {
   for (const url of urls) await queryOnce(url, BULK);
   const pubsub = createPubSub({ name: 'watching', database: urls[0], tables: ['readings', 'bulk'] });
   await insidesOf(pubsub).pageTicket('Any', () => undefined);
-  const stop = insidesOf(pubsub).feed.watchTables();
+  const stop = watchTables(insidesOf(pubsub));
   const [watched, plain] = urls.map((connectionString) => new pg.Pool({ connectionString, max: WRITERS }));
   try {
     const inTurns = async (measure: (pool: pg.Pool) => Promise<number>) => {

@@ -1,8 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkSessionOptions, type SessionOptions } from './access/sessions.ts';
-import { signingKey } from './access/signing-key.ts';
 import type { Database } from './database/driver.ts';
-import { readChanges } from './dependencies/read-changes.ts';
 import { Activity } from './log/activity.ts';
 import { LogDatabase } from './log/log-database.ts';
 import { Periodic } from './log/periodic.ts';
@@ -11,7 +9,7 @@ import { introduce, runUpkeep } from './log/upkeep.ts';
 import { Writer } from './log/writer.ts';
 import { Diagnostics } from './operator/diagnostics.ts';
 import { adjustableLimits, type PubSubLimits, readRenderBudget } from './operator/limits.ts';
-import { type AttachedRelay, watchTables } from './relay/instance-parts.ts';
+import { type AttachedRelay } from './relay/instance-parts.ts';
 import type { Dispatcher } from './subscribers/dispatchers.ts';
 import { Durables } from './subscribers/durables.ts';
 import { Subscribers } from './subscribers/subscribers.ts';
@@ -142,14 +140,6 @@ export function createInstance(name: string) {
   };
   const instance = {
     ...parts,
-    /** The parts again, with shortcuts for the test helpers, `doctor` and the benchmarks. */
-    feed: {
-      ...parts,
-      key: () => signingKey(poller),
-      readChanges: (channels: string[], after: number, head: number) =>
-        readChanges(store, channels, after, head),
-      watchTables: () => watchTables(parts),
-    },
     start,
     configure,
     close: () => (closing ??= close()),

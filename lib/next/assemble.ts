@@ -105,7 +105,7 @@ export function assemble(name: string, onClosing: () => void) {
     get database() {
       return instance.database;
     },
-    routes: routesOf(instance.feed),
+    routes: routesOf(instance),
     subscribers: instance.durables.admin,
     flash: started((subject, level, text, options) => flash(instance, subject, level, text, options?.tx)),
     revoke: started((target, options) => revoke(instance, target, options?.tx)),

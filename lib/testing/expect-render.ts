@@ -7,6 +7,7 @@ import type { PubSub } from '../next/pubsub.ts';
 import { describeChange } from '../backend/triggers/change.ts';
 import { type Dependencies, pageDependencies } from '../backend/dependencies/dependencies.ts';
 import { type Dependent, Dependents } from '../backend/dependencies/dependents.ts';
+import { readChanges } from '../backend/dependencies/read-changes.ts';
 import { QueryAnalyser } from '../backend/queries/analyser.ts';
 
 /** Describes each change that `act` committed and that would make a live page with these dependencies render again. */
@@ -15,7 +16,7 @@ async function causesOf(
   given: Dependencies | undefined,
   act: () => unknown,
 ): Promise<string[]> {
-  const { start, store, tables, poller, feed, diagnostics } = insidesOf(pubsub);
+  const { start, store, tables, poller, diagnostics } = insidesOf(pubsub);
   start();
   // The test may have created its tables a moment ago, and they need their triggers before `act` writes to them.
   await tables.checkNow();
@@ -31,7 +32,7 @@ async function causesOf(
 
   const page = new Dependents<Dependent>();
   page.add({ channel: '', depends });
-  const changes = await feed.readChanges(page.channels, before, head);
+  const changes = await readChanges(store, page.channels, before, head);
   const parents = await page.lookUp(changes, { store, sequence: () => poller.sequence() });
   const hits = byTransaction(changes).flatMap((entries) => [...page.hits(entries, parents)]);
   return hits.map(({ entry, change }) => describeChange(entry.channel, change));

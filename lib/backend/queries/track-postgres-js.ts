@@ -1,3 +1,9 @@
+/**
+ * Tracks a client of postgres.js.
+ *
+ * Its queries are lazy, and their text is put together from fragments only when a connection is about to send them. So
+ * the listeners are found when a query is awaited, which is in its request's context, and are told once it has its text.
+ */
 import {
   inThisContext,
   type Listener,
@@ -77,7 +83,7 @@ function patchSql<Client extends Sql>(sql: Client, trackers: Trackers): Client {
   wrap(sql, 'reserve', (reserve, args) => {
     const reserving = reserve(args) as Promise<Sql>;
     // The same promise goes back, as it has methods of its own. This handler runs before the caller's.
-    reserving.then((reserved) => void patchSql(reserved, trackers)).catch(() => {});
+    reserving.then((reserved) => patchSql(reserved, trackers)).catch(() => {});
     return reserving;
   });
   const scoped = (work: unknown) =>

@@ -67,7 +67,10 @@ function patchLoader(loader: object, options: object, watch: Watch): void {
   const askers = new WeakMap<Operation, { listeners: Listener[]; context: AsyncResource }>();
   const numbers = new WeakMap<Listener, number>();
   let count = 0;
-  const numberOf = (listener: Listener) => numbers.get(listener) ?? (numbers.set(listener, ++count), count);
+  function numberOf(listener: Listener): number {
+    if (!numbers.has(listener)) numbers.set(listener, ++count);
+    return numbers.get(listener)!;
+  }
 
   wrap(loader, 'request', (request, args) => {
     const listeners = listenersNow(trackersOf(loader)!);
@@ -76,7 +79,8 @@ function patchLoader(loader: object, options: object, watch: Watch): void {
   });
   // The `findUnique` calls of one tick become one query. Those of two pages must not, or each would read the other's row.
   wrap(options, 'batchBy', (batchBy, args) => {
-    const [batch, operation] = [batchBy(args) as string | undefined, args[0] as Operation];
+    const batch = batchBy(args) as string | undefined;
+    const operation = args[0] as Operation;
     if (!batch || operation.transaction) return batch;
     return [batch, ...(askers.get(operation)?.listeners.map(numberOf) ?? [])].join(' ');
   });

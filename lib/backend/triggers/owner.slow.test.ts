@@ -6,6 +6,7 @@ import { postgresProgram } from '../../../scripts/postgres.js';
 import { guestDatabase } from '../../../test/guest-database.ts';
 import { upTo } from '../../../test/instances.ts';
 import { createDatabase, queryOnce, startPostgres } from '../../../test/postgres.ts';
+import { readChanges } from '../dependencies/read-changes.ts';
 import { insidesOf } from '../../next/create-pubsub.ts';
 import { uninstall } from './uninstall.ts';
 
@@ -46,7 +47,7 @@ test('rows that logical replication writes make pages render', async () => {
 test('an idle app makes no query, and waking misses nothing', async () => {
   const { sql, watching } = await guestDatabase();
   const pubsub = await watching();
-  const { store, pageTicket, feed } = insidesOf(pubsub);
+  const { store, pageTicket } = insidesOf(pubsub);
   const { position } = await pageTicket('T', () => undefined);
   await sleep(18_000);
   const query = vi.spyOn(store.driver, 'query');
@@ -54,7 +55,7 @@ test('an idle app makes no query, and waking misses nothing', async () => {
   await sleep(15_000);
   expect(query).not.toHaveBeenCalled();
   const woken = await pageTicket('T', () => undefined);
-  expect(await feed.readChanges(['table:public.t'], position, woken.position)).not.toEqual([]);
+  expect(await readChanges(store, ['table:public.t'], position, woken.position)).not.toEqual([]);
 });
 
 test('a connection that writes to 100 watched tables grows by at most 40 MiB', async ({ skip }) => {
