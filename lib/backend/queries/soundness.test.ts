@@ -7,20 +7,21 @@
 import { randomUUID } from 'node:crypto';
 import pg from 'pg';
 import { createPubSub } from 'tidings/server';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { useDatabase } from '../../../test/instances.ts';
 import { FAMILIES, KEY_VALUES, randomSql, seeded } from '../../../test/random-sql.ts';
 import { trackedPages } from '../../../test/tracked-pages.ts';
 
-const CASES = Number(process.env.SQL_CASES ?? 700);
+const CASES = Number(process.env.SQL_CASES ?? 840);
 const SEED = Number(process.env.SQL_SEED ?? 1);
 /** As many as there are lookups, so that each lookup's write has a round of its own. */
 const ROUNDS = KEY_VALUES;
 /** Schemas take the families of key types in turn. A short run has fewer queries for each, so that it reaches them all. */
 const QUERIES = Math.min(50, Math.ceil(CASES / ROUNDS / FAMILIES.length));
+const SCHEMAS = Math.max(FAMILIES.length, Math.ceil(CASES / ROUNDS / QUERIES));
 
-const database = useDatabase();
-const attempt = (sql) => database.pool.query(sql).then(Boolean, () => false);
+// Much of a schema's time goes on waiting for PostgreSQL to set it up, so two are tried at once.
+const databases = [useDatabase(), useDatabase()];
 
 const noCases = () => ({ cases: 0, changed: 0, needless: 0, needlessByTable: 0 });
 
@@ -62,7 +63,8 @@ async function randomPages(random, sql, lookups, client, analyser) {
   return pages;
 }
 
-async function trySchema(number, client, reader, counts) {
+async function trySchema(number, { database, client, reader }, counts) {
+  const attempt = (sql) => database.pool.query(sql).then(Boolean, () => false);
   const random = seeded(SEED * 1_000_003 + number);
   const sql = randomSql(random, FAMILIES[number % FAMILIES.length], reader);
   // Once for each family is enough. In a long run, their writes would skew the figures.
@@ -118,26 +120,38 @@ async function trySchema(number, client, reader, counts) {
   }
 }
 
+/** Takes schemas from `untried` until there is none left. A failure empties it, so that the other database stops too. */
+async function trySchemas(untried, database, counts) {
+  const reader = `reader_${randomUUID().slice(0, 8)}`;
+  await database.pool.query(`create role ${reader}`);
+  const client = new pg.Client({
+    connectionString: database.url,
+    options: `-c role=${reader} -c jit=off -c statement_timeout=2000`,
+    pipeline: true,
+  });
+  await client.connect();
+  try {
+    while (untried.length > 0) {
+      await trySchema(untried.shift(), { database, client, reader }, counts);
+      await client.query('deallocate all');
+    }
+  } finally {
+    untried.length = 0;
+    await client.end();
+  }
+}
+
 test(
   'whenever a query’s result changes, its page is told to render',
   { timeout: 60_000 + CASES * 50 },
   async () => {
-    const reader = `reader_${randomUUID().slice(0, 8)}`;
-    await database.pool.query(`create role ${reader}`);
-    const client = new pg.Client({
-      connectionString: database.url,
-      options: `-c role=${reader} -c jit=off -c statement_timeout=2000`,
-      pipeline: true,
-    });
-    await client.connect();
-    onTestFinished(() => client.end());
     vi.spyOn(console, 'warn').mockImplementation(() => {});
-
     const counts = { all: noCases(), ordinary: noCases() };
-    for (let schema = 0; schema < FAMILIES.length || counts.all.cases < CASES; schema++) {
-      await trySchema(schema, client, reader, counts);
-      await client.query('deallocate all');
-    }
+    const untried = Array.from({ length: SCHEMAS }, (_, number) => number);
+    const runs = databases.map((database) => trySchemas(untried, database, counts));
+    // Both must have stopped before a failure is reported and their databases close.
+    await Promise.allSettled(runs);
+    await Promise.all(runs);
 
     const percent = (count, of) => `${((100 * count) / of).toFixed(1)}%`;
     for (const [name, { cases, changed, needless, needlessByTable }] of Object.entries(counts)) {
