@@ -23,7 +23,10 @@ export interface HostOptions {
 
 /** How long a shutdown waits for requests that are under way. */
 const DRAIN_MS = 10_000;
-/** How many connections may wait to be accepted. Every page reconnects at once after a restart, and Node.js's default is 511. */
+/**
+ * How many connections may wait to be accepted. Every page reconnects at once after a restart, and Node.js's default is
+ * 511.
+ */
 const BACKLOG = 4096;
 
 async function listen(server: Server, { port, hostname }: HostOptions): Promise<number> {

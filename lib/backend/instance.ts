@@ -9,7 +9,7 @@ import { introduce, runUpkeep } from './log/upkeep.ts';
 import { Writer } from './log/writer.ts';
 import { Diagnostics } from './operator/diagnostics.ts';
 import { adjustableLimits, type PubSubLimits, readRenderBudget } from './operator/limits.ts';
-import { type AttachedRelay } from './relay/instance-parts.ts';
+import type { AttachedRelay } from './relay/instance-parts.ts';
 import type { Dispatcher } from './subscribers/dispatchers.ts';
 import { Durables } from './subscribers/durables.ts';
 import { Subscribers } from './subscribers/subscribers.ts';

@@ -23,7 +23,10 @@ import { tableKey } from './cache-tags.ts';
 import type { Caches } from './caches.ts';
 import { renderHook, type RenderContext } from './render-hook.ts';
 
-/** Next.js allows an entry only so many tags. Past this many queries, a function's further queries tag it by whole tables. */
+/**
+ * Next.js allows an entry only so many tags. Past this many queries, a function's further queries tag it by whole
+ * tables.
+ */
 const MAX_NARROW_QUERIES = 20;
 const MAX_REMEMBERED_VALUES = 20_000;
 

@@ -1,12 +1,13 @@
 // Keeps Next.js's caches (`'use cache'`, `unstable_cache` and static pages) in step with the watched tables.
 //
 // A live page that renders again after a write is no fresher than the cached values that it is served. The writer may be
-// another service or `psql`, so nobody calls `revalidateTag`. Each server therefore reads the changes from the log, and
-// expires the tags of its own caches. Servers need not know of each other, and each pays one read of the log for that.
+// another service or `psql`, so nobody calls `revalidateTag`. Each server therefore reads the log, the table in which
+// triggers list every change, and expires the tags of its own caches. Servers need not know of each other, but each
+// runs a query whenever the log has grown.
 //
 // This file decides when tags are expired. There are three occasions:
 //
-//   before a live page or record loads    `enter`, `catchUp`   so that its data is no older than its ticket says
+//   before a live page or record loads    `enter`, `catchUp`   so that it is served no value from before a logged change
 //   soon after the log has grown          `note`               for cached data that no live page reads
 //   before Next.js serves a tagged entry  `#beforeServing`     since an idle server does not poll the log
 //
@@ -19,9 +20,12 @@ import { isShared, renderHook } from './render-hook.ts';
 import { RunningRenders } from './running-renders.ts';
 import { StaleTags, type Views } from './stale-tags.ts';
 
-/** While no live page renders, changes gather for this long before their tags are expired. */
+/** In the background, changes gather for this long before their tags are expired. A render does not wait for that. */
 const BACKGROUND_DELAY_MS = 250;
-/** Before a static page, or any other entry, is served, the log's head is read again if our copy is older than this. */
+/**
+ * Before an entry is served, the log's head is read again if our copy is older than this. A static page runs none of our
+ * code, so this is its only check. Cached data is mostly read by a live page, which has just caught up.
+ */
 const MAX_HEAD_AGE_MS = { page: 25, data: 1000 };
 /** An entry waits this long for that check. Then it is served as it is, since the database may be down. */
 const CHECK_TIMEOUT_MS = 1000;
@@ -30,8 +34,12 @@ const CLOCK_GAP_MS = 2;
 
 export class Caches {
   readonly tags: CacheTags;
-  /** Whether the app has tagged any entry. Until it has, nothing cached can be stale, so renders are not held back. */
+  /**
+   * Whether the app has tagged any entry. Whoever makes a tag sets this. Until then, renders do not wait for each
+   * other.
+   */
   hasTaggedEntries = false;
+  /** The SQL views that `cacheTags` has named, whose tables' changes must expire them. */
   readonly views: Views = new Map();
 
   readonly #staleTags: StaleTags;
@@ -79,6 +87,7 @@ export class Caches {
   /** Expires every tagged entry that a change up to `head` has made stale. */
   async catchUp(head: number): Promise<void> {
     if (!this.#isNeeded) return;
+    // Registering again does no harm, and the hook may not have existed when this object was made.
     renderHook()!.beforeServing(this.tags.everything, this.#beforeServing);
     const done = this.#lastCatchUp.then(() => this.#expireUpTo(head));
     this.#lastCatchUp = done.catch(() => {});
@@ -86,22 +95,26 @@ export class Caches {
   }
 
   /**
-   * Readies the caches for a live page's render, and returns the position for its ticket: the one that all its data,
-   * cached or not, is sure to have reached. That is earlier than `head` if tags could not be expired, or if an older
-   * render may still store what it read before a change. If the page depends on that change, it renders once more.
+   * Readies the caches for a live page's render, and returns the log position that all its data, cached or
+   * not, is sure to have reached. The page is told of every change after that position. That is earlier than `head` if
+   * tags could not be expired, or if an older render may still store what it read before a change. If the page depends
+   * on that change, it renders once more.
    */
   async enter(page: string, head: number): Promise<number> {
     const context = renderHook()?.context();
     await this.catchUp(head);
     const expiredUpTo = this.#staleTags.position ?? head;
-    // A request may hold several live components, and is registered by the first.
+    // A request may hold several live components, and is registered by the first. A static page, which `isShared`
+    // between all viewers, has no request whose end could be awaited.
     if (context && this.#isNeeded && !this.#renders.has(context.key) && !isShared(context)) {
       const ended = this.#renders.add(context.key, head, async (expiredMeanwhile) => {
         if (this.hasTaggedEntries) await this.#expire(expiredMeanwhile);
       });
+      // After an expiry, the first render of a page fills the cache again. The others wait for it, and so run no query.
       const fill = this.hasTaggedEntries ? this.#renders.fillOf(page) : undefined;
       if (fill) await fill;
       else this.#renders.startFill(page, ended);
+      // This Next.js has been found to keep its caches elsewhere than we assume.
       if (hasFailed('caches')) await this.#expireAfterResponse(head);
     }
     if (!this.hasTaggedEntries) return head;
@@ -116,7 +129,10 @@ export class Caches {
   #report = (error: unknown) =>
     this.instance.diagnostics.report('Cache tags could not be expired; trying again', error);
 
-  /** Runs before Next.js serves an entry that we tagged. Returns true if tags were expired, so it must be looked up again. */
+  /**
+   * Runs before Next.js serves an entry that we tagged. Returns true if tags were expired, so it must be looked up
+   * again.
+   */
   #beforeServing = async (isPage: boolean, entryTags: string[]): Promise<boolean> => {
     if (this.#closed) return false;
     const countBefore = this.#expiryCount;
@@ -136,10 +152,12 @@ export class Caches {
     }
     // A live page that is rendering has caught up in `enter`, as far as its ticket needs.
     if (isPage || this.#renders.isEmpty) await this.catchUp(this.#head.position);
+    // A static page may have been stored just after a change that its render had not seen. Other entries give no tags here.
     await this.#expire(this.#staleTags.ofOvertakenPage(entryTags));
   }
 
   async #expireUpTo(head: number): Promise<void> {
+    // A migration expires tags too, so the version of the schema is remembered beside the position.
     const { version } = this.instance.tables.definitions;
     const tags = await this.#staleTags.upTo(head);
     this.#staleTags.noteExpiry(tags, head);

@@ -63,7 +63,10 @@ function failed(error: unknown): Progress {
   return { tidingsErrors: 0 };
 }
 
-/** Gives the wrapped page. Each bundle has its own reference to a client component, so this must be the copy in the page's bundle. */
+/**
+ * Gives the wrapped page. Each bundle has its own reference to a client component, so this must be the copy in the
+ * page's bundle.
+ */
 export function livePage<Props extends object>(
   open: (page: string, given: GivenDependencies, isLayout: boolean) => Promise<OpenPage>,
   Page: ComponentType<Props>,

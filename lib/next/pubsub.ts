@@ -23,7 +23,8 @@ type Load<Value> = () => Value | PromiseLike<Value>;
 export interface PubSub {
   /**
    * Wraps a page or layout so that it renders again whenever what it read through a tracked client changes, whoever
-   * wrote to it. One that read nothing so depends on every watched table. `dependencies` names tables or rows in place of both.
+   * wrote to it. One that read nothing so depends on every watched table. `dependencies` names tables or rows in place
+   * of both.
    * @example export default pubsub.livePage(Dashboard);
    */
   livePage<Props extends object>(

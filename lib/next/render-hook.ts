@@ -24,7 +24,10 @@ export interface RenderContext {
   route?: string;
   /** When the request began, on the clock of `performance.now()`. */
   began?: number;
-  /** The tags of the cached values that this context has been served so far. Undefined if Next.js's stores cannot be read. */
+  /**
+   * The tags of the cached values that this context has been served so far. Undefined if Next.js's stores cannot be
+   * read.
+   */
   tags(): string[] | undefined;
 }
 

@@ -26,7 +26,10 @@ import {
   resolveLazy,
 } from './react-elements.ts';
 
-/** A part of the page that is shown as one: the content of a `Suspense`, or the shell, which is outside every `Suspense`. */
+/**
+ * A part of the page that is shown as one: the content of a `Suspense`, or the shell, which is outside every
+ * `Suspense`.
+ */
 class Section {
   /** The components and promises in this section that have not finished. */
   pending = 0;

@@ -9,7 +9,10 @@ import type { Entry } from '../backend/log/entry.ts';
 import { type Change, DEFINITIONS, EVERY_TABLE } from '../backend/triggers/change.ts';
 import type { CacheTags } from './cache-tags.ts';
 
-/** For each name that `cacheTags` was given, a function that returns what the view of that name reads. A table reads nothing. */
+/**
+ * For each name that `cacheTags` was given, a function that returns what the view of that name reads. A table reads
+ * nothing.
+ */
 export type Views = Map<string, () => Dependency[]>;
 
 /** A change that may have touched any row. */

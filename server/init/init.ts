@@ -23,7 +23,10 @@ const ENV_FILES = [
 /** Empty if there is no such file. */
 const textOf = (path: string) => (existsSync(path) ? readFileSync(path, 'utf8') : '');
 
-/** The name of the first variable for a database URL that is set, in the environment or in one of the project's .env files. */
+/**
+ * The name of the first variable for a database URL that is set, in the environment or in one of the project's .env
+ * files.
+ */
 function findDatabaseVariable(root: string): string | undefined {
   const files = ENV_FILES.map((name) => textOf(join(root, name))).join('\n');
   const isSet = (name: string) =>

@@ -13,7 +13,10 @@ import pg from 'pg';
 import { lockFolder } from './embedded-lock.ts';
 import { EmbeddedStream } from './embedded-stream.ts';
 
-/** How long a query waits for the one connection. It is longer than creating the database takes, so it ends only a deadlock. */
+/**
+ * How long a query waits for the one connection. It is longer than creating the database takes, so it ends only a
+ * deadlock.
+ */
 const CONNECTION_WAIT_MS = 60_000;
 
 // PGlite finds its WebAssembly beside its own files, so bundlers must leave it where it is.
@@ -31,7 +34,8 @@ async function openFolder(folder: string): Promise<Opened> {
     const { PGlite } = await importPGlite();
     const data = join(folder, 'postgres');
     if (!existsSync(data)) {
-      // The database is created under another name and then renamed, so that a kill during the first start leaves no half-made database.
+      // The database is created under another name and then renamed, so that a kill during the first start leaves no
+      // half-made database.
       const draft = `${data}.new`;
       rmSync(draft, { recursive: true, force: true });
       const created = await PGlite.create(draft);

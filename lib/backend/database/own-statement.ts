@@ -14,7 +14,10 @@ const PARSERS: Record<number, (text: string) => unknown> = {
   [TYPE_OIDS.integer]: Number,
 };
 
-/** Marks our statements on the embedded pool, which we share with the app, so that `track` does not take them for a page's. */
+/**
+ * Marks our statements on the embedded pool, which we share with the app, so that `track` does not take them for a
+ * page's.
+ */
 export const OWN = Symbol.for('tidings.own');
 
 /** Our own parsers, since the app may have replaced those of its pool, or of `pg` as a whole. */

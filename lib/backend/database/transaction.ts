@@ -6,7 +6,10 @@
 import type pg from 'pg';
 import type { Query } from './query.ts';
 
-/** A transaction of pg, postgres.js, PGlite, Drizzle, Kysely, Knex, Prisma or TypeORM, or anything with `query(sql, params)`. */
+/**
+ * A transaction of pg, postgres.js, PGlite, Drizzle, Kysely, Knex, Prisma or TypeORM, or anything with `query(sql,
+ * params)`.
+ */
 export type Transaction =
   | { query(sql: string, params: never): unknown }
   | { execute(query: never): unknown }

@@ -174,7 +174,8 @@ export class LogDatabase implements Log {
     const [row] = await query<{ identity: string; encoding: string }>(
       `select ${IDENTITY} as identity, current_setting('server_encoding') as encoding`,
     );
-    // SQL_ASCII stores whatever bytes it is given. In another encoding, one viewer's text could fail a query that serves all.
+    // SQL_ASCII stores whatever bytes it is given. In another encoding, one viewer's text could fail a query that
+    // serves all.
     if (!['UTF8', 'SQL_ASCII'].includes(row!.encoding))
       throw new Error(
         `The database's encoding is ${row!.encoding}, and Tidings needs UTF8. Use a database made with "encoding 'UTF8'".`,

@@ -16,7 +16,10 @@ const CLOCK_SET_BACK_MICROS = 1_000_000;
 
 const micros = (ms: number) => Math.floor(ms * 1000);
 
-/** The last position that is at most `upTo` and at least `microsAgo` old, or else the first. `now` is the database's clock. */
+/**
+ * The last position that is at most `upTo` and at least `microsAgo` old, or else the first. `now` is the database's
+ * clock.
+ */
 async function lastPosition({ instance, query }: Log, upTo: number, microsAgo: number) {
   const [row] = await query<{ position: string | null; now: string }>(
     `select now, coalesce(

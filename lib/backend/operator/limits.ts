@@ -20,7 +20,10 @@ export interface PubSubLimits {
   tablePollMs: number;
   /** Default 2 s. How often watched tables are checked for migrations, and their triggers repaired. */
   tableCheckMs: number;
-  /** Default 60 s. A page that depends on some of a table's rows renders anyway, this soon, after a write to its other rows. 0 is never. */
+  /**
+   * Default 60 s. A page that depends on some of a table's rows renders anyway, this soon, after a write to its other
+   * rows. 0 is never.
+   */
   sweepMs: number;
   /** Default 10 s. How long after a process dies another may take over its durable subscribers. */
   leaseMs: number;

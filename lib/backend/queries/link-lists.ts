@@ -89,7 +89,8 @@ export class ListLinker {
     while (pending.length > 0) {
       const tried: Dependency[] = [];
       for (const each of pending) {
-        // A dependency with `from` counts changes from an earlier position, and we can check a link only against current rows.
+        // A dependency with `from` counts changes from an earlier position, and we can check a link only against
+        // current rows.
         tried.push(each.from === undefined ? await this.#withLinks(each, maxCharacters, short) : each);
       }
       short.push(...tried.filter(isShort));

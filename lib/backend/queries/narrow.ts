@@ -1,5 +1,8 @@
 /**
  * Turns a plan's scans into dependencies: for each table that a query reads, the rows whose change makes it stale.
+ * The plan is our own (plan.ts), not PostgreSQL's. A scan is one use of a table, and its filters are alternatives: a row
+ * is read if it meets all the values and joins of any one filter. A dependency is narrow if it names some rows, and not
+ * all.
  *
  * A trigger records only some columns of a changed row, mostly its keys. So a dependency can name rows in two ways: by
  * the values of recorded columns, or by a link, which says "the rows whose parent is one of these". With $1 = 7,
@@ -16,10 +19,10 @@
  *   2. projects where team_id = 7
  *      The value of teams.id is known from step 1, so the join becomes a value too.
  *   3. tasks where project_id in (projects where team_id = 7)
- *      The values of projects.id are not known, so the join becomes a link. When a task changes, the relay looks up its
- *      project, and tests that.
+ *      The values of projects.id are not known, so the join becomes a link. When a task changes, the relay, which is the
+ *      server that tells browsers of changes, looks up its project and tests that.
  *
- * A scan links only to one that was settled before it. So links form no cycle, and the page depends on every parent in
+ * A scan links only to one that was settled before it. So links form no cycle, and the query depends on every parent in
  * its own right: if a project leaves the team, step 2 notices, although no task has changed.
  *
  * Any order of settling is correct. The order decides only how narrow the dependencies are, and how many lookups they
@@ -31,7 +34,8 @@ import { both, type Filter, filtersOf, type Join, MAX_ALTERNATIVES } from './fil
 import type { Plan, Scan, ScanColumn } from './plan.ts';
 import { type Column, type Schema, storedKind } from './schema.ts';
 
-/** The breadth of the rows that have a given value in a column. Breadths are only compared: 0 stands for one row. */
+/** The breadth of the rows that have a given value in a column. These are ranks, not counts: 0 stands for one row. The
+ * constants below are only large enough to put things in the order that their comments give. */
 const BREADTH = {
   uniqueRecorded: 0,
   uniqueUnrecorded: 1,
@@ -55,7 +59,10 @@ interface Candidate {
 }
 
 interface Settled extends Candidate {
-  /** Its rows, as the parent of a link. The relay reads parents from the table, so these may use unrecorded columns. */
+  /**
+   * The dependencies that a link to this scan gets as its parent. The relay reads parents from the table, so these may
+   * use unrecorded columns.
+   */
   asParent: Dependency[];
 }
 
@@ -63,7 +70,10 @@ interface Settled extends Candidate {
 const isRecorded = ({ relation }: Scan, { name }: Column) =>
   relation.watched?.columns.get(name) !== undefined;
 
-/** The texts as the trigger writes them, which for a unique text is a digest. Undefined if we cannot tell. */
+/**
+ * The values as the trigger writes them. A unique text column may hold a secret, such as a token, so its values are written
+ * as digests. A kind is such a way of writing a value. Undefined if some value cannot be written in the stored kind.
+ */
 function storedTexts({ relation }: Scan, { name, kind }: Column, texts: string[]): string[] | undefined {
   const stored = storedKind(relation, name)!;
   if (stored === kind) return texts;
@@ -179,7 +189,8 @@ class Narrowing {
     return watched !== undefined && this.schema.canLookUp(watched.channel, column.name);
   }
 
-  /** The join that makes the narrowest link. A link costs the relay a query, so there is none where the values will do. */
+  /** The join that makes the narrowest link. A link costs the relay a query, so a scan whose own values already pick
+   * out few rows gets one only if it leads to a single narrow parent. */
   #joinToLink(scan: Scan, filter: Filter): Join | undefined {
     const ofValues = breadthOfValues(scan, filter);
     if (ofValues === BREADTH.uniqueRecorded) return undefined;
@@ -217,7 +228,8 @@ class Narrowing {
     const { watched, fullName } = scan.relation;
     this.#pending.delete(scan);
     if (!watched) {
-      // No trigger reports this table's changes, but its known values still narrow the scans that join to it.
+      // No trigger reports this table's changes, which the analyser warns of. Its known values still narrow the scans
+      // that join to it.
       this.#settled.set(scan, { ...candidate, asParent: [] });
       return;
     }

@@ -130,7 +130,10 @@ export class Schema {
     return this.#relationsByChannel.get(channel);
   }
 
-  /** Whether a relay can afford to find a watched table's rows by this column: it is indexed, or there is little to scan. */
+  /**
+   * Whether a relay can afford to find a watched table's rows by this column: it is indexed, or there is little to
+   * scan.
+   */
   canLookUp(channel: string, column: string): boolean {
     const relation = this.#relationsByChannel.get(channel);
     if (!relation?.columns?.has(column)) return false;

@@ -1,4 +1,5 @@
-// A relay's health and metrics endpoints. An answer is plain data, so that Node.js's server and a route handler can both send it.
+// A relay's health and metrics endpoints. An answer is plain data, so that Node.js's server and a route handler can
+// both send it.
 import { createHash, timingSafeEqual } from 'node:crypto';
 
 export interface Endpoints {

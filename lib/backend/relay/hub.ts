@@ -1,17 +1,25 @@
 /**
- * The hub carries the log to the connected browsers.
+ * The hub carries the log to the connected browsers. It is the heart of a relay, the server that they connect to.
+ *
+ * The log is a table of committed changes and events, each at a rising position. Writers insert into an outbox table,
+ * and `poller.sequence()` moves what has committed from there into the log. A browser subscribes with a ticket: a signed
+ * note from the app that says what it may follow, and at which position its data was read.
  *
  * A new subscription first needs the events that it missed, and then the live ones. If the log were read while that
  * replay was being fetched, an event could fall between the two, or be in both. So one loop does both jobs in turn.
  * Each round:
  *
  *   1. takes a batch of the subscriptions that wait to join,
- *   2. reads the log's new entries, and delivers them to the live subscriptions (delivery.ts),
+ *   2. reads the log's new entries, sends each event to its live subscriptions (delivery.ts), and tells the
+ *      subscriptions whose rows have changed that they are stale (staleness.ts),
  *   3. replays to the batch what it missed, up to the position just read, and makes it live (admission.ts),
- *   4. answers the `sync` requests, and
+ *   4. answers the `sync` requests, by which a browser asks to be told when it has all that was committed, and
  *   5. rests, if delivering took long.
  *
  * The price is that live events wait while a batch catches up, so a batch is limited in number and in bytes.
+ *
+ * A stale page must render again, and one write can make thousands stale. So the hub also passes on the browsers' requests
+ * for a turn to render (render-queue.ts), and runs the sweep, which has old pages render once in a while (sweep.ts).
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Parents } from '../dependencies/parents.ts';
@@ -37,22 +45,23 @@ import { Sweep } from './sweep.ts';
 
 /**
  * A write to a socket costs much the same for one event as for several. So after a delivery the hub rests for this
- * many times as long as the delivery took, and the events that gather meanwhile share one write. The hub is busy if
- * some channel had more than one event. An event that reaches an idle hub is sent at once.
+ * many times as long as the delivery took, and the events that gather meanwhile share one write. A delivery counts as
+ * busy if some channel had more than one event in it. An event that comes while the hub is not resting is sent at once.
  */
 const REST_FACTOR = { quiet: 2, busy: 4 };
 /** A shorter rest would gather nothing, and would only keep a lone change waiting. */
 const MIN_REST_MS = 4;
 const MAX_REST_MS = 100;
 /**
- * Under load, writers also pause before they move their entries from the outbox to the log. After a rest this long, a
- * busy hub moves the entries itself, so that an event does not wait for both pauses.
+ * Under load, a writing process also rests before it moves its entries from the outbox to the log, to make fewer batches.
+ * After a busy rest this long, the hub moves the entries itself, so that an event does not sit out both rests.
  */
 const LONG_REST_MS = 25;
 
 /**
- * Whether the hub has read up to every position that the subscription names. If it has not, the subscription cannot
- * be judged yet: a position beyond `head` would look like one that the log has lost.
+ * Whether the hub has read up to every position that the subscription names: its ticket's `position`, the last that it
+ * has seen (`since`), and those of the events to withhold (`skip`, as offsets from `position`). Until then it can be
+ * neither admitted nor refused, since a position beyond `head` would look like one that a restore has lost.
  */
 function isWithinReach({ position = 0, since = 0, skip = [] }: Subscription, head: number): boolean {
   const lastSkipped = position + Math.max(0, ...skip);
@@ -184,13 +193,16 @@ export class Hub {
   }
 
   async #round(): Promise<void> {
-    // These are taken before the read, so that the read covers all that was committed before they arrived.
+    // The requests are taken first, so that the read covers all that was committed before any of them arrived.
     const batch = this.#admission.nextBatch();
     const syncs = [...this.#pendingSyncs];
-    // `joined` and `synced` both promise everything committed so far, and some of that may still be in the outbox.
+    // The answers `joined` and `synced` both promise everything committed so far, and some of that may still be in the
+    // outbox.
     if (batch.length > 0 || syncs.length > 0 || this.#hasRestedLong) await this.instance.poller.sequence();
 
+    // This reads whole transactions, up to a bound. `more` says that the bound was reached.
     const { entries, more, lost, head } = await this.#tail.readWhole();
+    // A page may depend on the tasks of one team, and a task names only its project. This looks such parent rows up.
     const parents = await this.#staleness.dependents.lookUp(entries, parentSource(this.instance));
     const restMs = this.#deliver(entries, parents, lost);
 
@@ -205,7 +217,10 @@ export class Hub {
     if (restMs >= MIN_REST_MS) await sleep(restMs);
   }
 
-  /** Delivers what a round has read, and returns how long to rest. `lost` says that the log has skipped entries. */
+  /**
+   * Delivers what a round has read, and returns how long to rest. `lost` says that unread entries were trimmed away, or
+   * undone by a restore.
+   */
   #deliver(entries: Entry[], parents: Parents, lost: boolean): number {
     const startedAt = performance.now();
     const isBusy = this.#outgoing.together(() => {

@@ -29,7 +29,10 @@ interface Base {
   /** The event's name, kind and field names. An event of another shape cannot be a patch of this one. */
   shape: string;
   values: unknown[];
-  /** The indexes of the fields whose number or date came in a patch. A browser does not keep those, so patches repeat them. */
+  /**
+   * The indexes of the fields whose number or date came in a patch. A browser does not keep those, so patches repeat
+   * them.
+   */
   repeated: Set<number>;
   characters: number;
 }

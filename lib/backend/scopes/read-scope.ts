@@ -94,7 +94,10 @@ export class ReadScope {
     return issuer.issue({ channel, position, depends, page: name, tracked }, session);
   }
 
-  /** The schema dependency starts when the catalog was read. Merging it with the others would replay every change since then. */
+  /**
+   * The schema dependency starts when the catalog was read. Merging it with the others would replay every change since
+   * then.
+   */
   async #fit(depends: Dependency[]) {
     const [oldestSchema] = depends
       .filter(({ channel }) => channel === DEFINITIONS)

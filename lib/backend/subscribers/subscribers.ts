@@ -106,7 +106,10 @@ export class Subscribers {
     );
   }
 
-  /** The earlier subscriber that a new one replaces: the one with its key, or else its own self from before a hot reload. */
+  /**
+   * The earlier subscriber that a new one replaces: the one with its key, or else its own self from before a hot
+   * reload.
+   */
   #replacedBy(key: string | undefined, origin: Origin): Subscriber | undefined {
     if (key !== undefined) return [...this.#all].find((other) => other.key === key);
     if (process.env.NODE_ENV !== 'development') return undefined;

@@ -12,7 +12,10 @@ export interface BaseRelation {
   oid: string;
   schema: string;
   name: string;
-  /** `pg_class.relkind`: `r` table, `p` partitioned table, `v` view, `m` materialized view, `f` foreign table, `S` sequence. */
+  /**
+   * `pg_class.relkind`: `r` table, `p` partitioned table, `v` view, `m` materialized view, `f` foreign table, `S`
+   * sequence.
+   */
   kind: string;
 }
 

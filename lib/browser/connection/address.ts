@@ -6,7 +6,10 @@ export interface ClientOptions {
   url?: string;
   /** Default `/_tidings`, after the path of `url` or else the app's `basePath`. */
   path?: string;
-  /** The path of `pubsub.routes`, such as `/api/tidings`, to use that in place of Socket.IO. It follows `url` or `basePath`. */
+  /**
+   * The path of `pubsub.routes`, such as `/api/tidings`, to use that in place of Socket.IO. It follows `url` or
+   * `basePath`.
+   */
   route?: string;
   /** Socket.IO's own options, such as `reconnectionDelay`. */
   socket?: Partial<ManagerOptions>;

@@ -61,7 +61,10 @@ const MAX_PAGE_TICKETS = 100;
 
 const BARRED: Refusal = { reason: 'invalid', detail: 'The app turns away requests to the route.' };
 
-/** Set `awaitsPages` if live pages will call `addPageTicket`, so that the subscriptions that they guard wait for that call. */
+/**
+ * Set `awaitsPages` if live pages will call `addPageTicket`, so that the subscriptions that they guard wait for that
+ * call.
+ */
 export function openClient(connect: Connect, { awaitsPages = false } = {}): PageClient {
   const closed = new AbortController();
   const subscriptions = new Subscriptions();

@@ -23,7 +23,10 @@ const PING_MS = 350;
 /** On the group's channel, this asks the leader to announce itself. Any other text is a multiplexer's name. */
 const WHO_LEADS = '';
 
-/** Requests a lock, and holds it until `signal` aborts. Rejects if the lock is refused or stolen, or the request aborted. */
+/**
+ * Requests a lock, and holds it until `signal` aborts. Rejects if the lock is refused or stolen, or the request
+ * aborted.
+ */
 function holdLock(name: string, options: LockOptions, signal: AbortSignal, onHeld: () => void) {
   return navigator.locks.request(name, options, () => {
     if (signal.aborted) return;

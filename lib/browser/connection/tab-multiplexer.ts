@@ -1,4 +1,5 @@
-// The multiplexer runs in the leader of a group of tabs (tab-group.ts), and carries every tab's messages over one connection.
+// The multiplexer runs in the leader of a group of tabs (tab-group.ts), and carries every tab's messages over one
+// connection.
 //
 // Each tab's client numbers its subscriptions and questions by itself, so the ids of different tabs collide. The
 // multiplexer gives each a new id on the connection, and changes it back in the relay's answer. A tab is passed only the

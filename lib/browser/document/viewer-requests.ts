@@ -11,7 +11,10 @@ import { RENDER_HEADER } from '../../shared/protocol/progress.ts';
 import { randomSecret } from '../connection/random-secret.ts';
 import { routerRequestKind } from './next-internals.ts';
 
-/** How long one request of the viewer's keeps renders back. A sign-out is quicker, and slow work must not stall the page. */
+/**
+ * How long one request of the viewer's keeps renders back. A sign-out is quicker, and slow work must not stall the
+ * page.
+ */
 const MAX_HOLD_MS = 2000;
 
 const isWrite = (method = 'GET') => !/^(GET|HEAD)$/i.test(method);

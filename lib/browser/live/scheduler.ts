@@ -3,11 +3,11 @@
  *
  * Changes can come much faster than loads finish. Cancelling a load for each change would show nothing while the
  * changes last, and a load for each change would flood the server. So one load runs at a time, and all that is asked
- * for meanwhile is merged into one more load. `Pacing` sets the rest between the two.
+ * for meanwhile is merged into one more load. `Pacing` says how long to rest between two loads.
  *
  * A load has one of three causes:
  * - The app asks for it, with `request`.
- * - A ticket is stale, as `note` tells. A ticket is the server's signed note of what a load read, and the relay (the
+ * - A ticket is stale, as `note` tells. A ticket is the server's signed record of what a load read, and the relay (the
  *   server that pushes changes) says when that has changed. A load brings a new ticket.
  * - The relay's sweep, a periodic load in case the data depends on something that the relay cannot see.
  */
@@ -16,15 +16,21 @@ import { type Outcome, Pacing } from './pacing.ts';
 /** A cache may answer every load with the same stale ticket. After this many such loads, the holder is given up on. */
 const MAX_ATTEMPTS = 5;
 
-/** Whatever holds a ticket: a live page, or a channel with its hooks. Only its identity matters here. */
+/** Whatever holds a ticket: a page, or a group of live records. Only its identity matters here. */
 export type Holder = object;
 
 export interface SchedulerHost {
-  /** Resolves when a load may start, to the function that ends that turn. Rejects if the connection has been closed. */
+  /**
+   * The relay lets only so many browsers load at once. This resolves when it is our turn, to the function that `load`
+   * calls once the server has answered. It rejects if the connection to the relay has been closed.
+   */
   turn(): Promise<() => void>;
-  /** `interrupted` aborts a load that only the sweep wanted, once there is a real change to load. */
+  /**
+   * Never rejects. It gives `overtaken` if it was aborted. `interrupted` aborts a load that only the sweep wanted, once
+   * there is a real change to load.
+   */
   load(endTurn: () => void, interrupted: AbortSignal): Promise<Outcome>;
-  /** `isFailing`, `behindSince` or `gaveUpOn` may have changed. */
+  /** `isFailing`, `behindSince` or `gaveUpOn` may have changed, other than by a call of `note` or `retry`. */
   changed(): void;
 }
 
@@ -44,7 +50,7 @@ export class Scheduler {
   /** The app's requests, and the holders of stale tickets, each with the time since which it has waited. */
   #requests = new Map<object, number>();
   #stale = new Map<Holder, number>();
-  /** How many loads each holder has had since its ticket was last live. */
+  /** How many loads each holder has had since it was last `settled`. */
   #attempts = new WeakMap<Holder, number>();
   #isSweepDue = false;
 
@@ -71,7 +77,7 @@ export class Scheduler {
     };
   }
 
-  /** Asks for a load although no change is known. Until that load is done, the data does not count as behind. */
+  /** Asks for a load although no change is known. So the data never counts as behind for it. */
   sweep(): void {
     this.#isSweepDue = true;
     this.#schedule();
@@ -130,6 +136,7 @@ export class Scheduler {
   }
 
   #earliestStart(): number {
+    // A run of changes slows the loads down. What the app asks for is not slowed, except after a failure.
     if (this.isFailing || this.#requests.size > 0) return this.#pacing.earliestRetry;
     const fewestAttempts = Math.min(...this.#waitingHolders().map((holder) => this.#attemptsOf(holder)));
     return this.#pacing.earliestFor(this.behindSince, fewestAttempts);
@@ -151,7 +158,7 @@ export class Scheduler {
     try {
       await this.#loadInTurn();
     } catch {
-      // The connection has been closed, so nothing is left on screen to load for.
+      // `turn` has rejected: the connection to the relay has been closed, so nothing is left on screen to load for.
       this.#requests.clear();
       this.#stale.clear();
       this.#isSweepDue = false;
@@ -162,7 +169,10 @@ export class Scheduler {
     this.#schedule();
   }
 
-  /** A navigation may bring a new ticket during the rest or the wait for a turn, and then no load is left to make. */
+  /**
+   * Waits for a turn, and loads. It asks twice whether that is still wanted, since a navigation may bring a new ticket
+   * meanwhile.
+   */
   async #loadInTurn(): Promise<void> {
     if (!this.#isWanted()) return;
     const endTurn = await this.host.turn();

@@ -1,5 +1,6 @@
 /**
- * What the live sources of one browser tab share: the connection to the relay, the turns, and the status.
+ * What the live sources of one browser tab share. A source is something on screen that can load itself again from the
+ * server, as a page does by a render. The relay is the server that says when a source's data has changed.
  *
  * - The connection is open while something is mounted that needs it. Nothing opens before `open` is called from an
  *   effect, so a `Tab` can be made during a server render.
@@ -18,7 +19,10 @@ import type { Scheduler } from './scheduler.ts';
 import { BEHIND_MS, STARTING, type Standing, statusOf, type Troubles } from './status.ts';
 import type { Trace } from './trace.ts';
 
-/** How long a source that has its turn still waits for a request that the viewer has begun meanwhile. */
+/**
+ * How long a source that has its turn still waits for a new request of the viewer's. After that it loads, and the
+ * server's own guard keeps a sign-out safe.
+ */
 const WAIT_IN_TURN_MS = 1000;
 
 /** What a tab needs of a `LiveSource`. */
@@ -28,7 +32,8 @@ interface Source {
   troubles(): Troubles;
 }
 
-// An error that reaches React's root unmounts the provider, so the next page may mount under a second `Tab`.
+// `<html data-pubsub>` is removed when the last `Tab` of this document closes. There can be two: an error that reaches
+// React's root unmounts `<PubSubProvider>`, and the next page mounts under a new one.
 let openTabs = 0;
 
 async function untilVisible(): Promise<void> {
@@ -36,6 +41,7 @@ async function untilVisible(): Promise<void> {
     await new Promise((changed) => document.addEventListener('visibilitychange', changed, { once: true }));
 }
 
+/** A ticket is lost if the relay refuses it, or if it is still stale after several loads. */
 function warnOfLoss(lost?: Standing): void {
   const cause = typeof lost === 'object' ? lost.detail : 'Its renders come from a cache.';
   console.warn(`[tidings] The page cannot stay live. ${cause}`);
@@ -44,9 +50,9 @@ function warnOfLoss(lost?: Standing): void {
 export class Tab {
   status = STARTING;
   readonly sources = new Set<Source>();
-  /** Set while the inspector is mounted. */
+  /** Set while `<PubSubInspector>`, a panel for development, is mounted. */
   trace?: (trace: Trace) => void;
-  /** Handles what the server sends to this tab alone, on the channel `tab(id)`. */
+  /** Handles what the server sends to this tab alone, on the channel `tab(id)`, which is `socket:<id>`. */
   onOwnMessage?: (message: Message, detail: Detail) => void;
   #client?: PageClient;
   #tabId: string | null = null;
@@ -60,7 +66,7 @@ export class Tab {
 
   constructor(private readonly connect: Connect) {}
 
-  /** Connects until the function that this gives is called, and for `lingerMs` more, since another user may come. */
+  /** Connects, and returns a function that ends this use of it. The tab closes `lingerMs` after its last use has ended. */
   open(lingerMs = 0): () => void {
     this.#opened ??= this.#start();
     this.#users++;
@@ -84,8 +90,9 @@ export class Tab {
 
   /**
    * Resolves when a source may load, to the function that ends its turn. Rejects if the tab is closed meanwhile.
-   * A hidden tab loads nothing. Nor does a tab whose viewer has a writing request under way: that may be a sign-out,
-   * and a load that carries the old cookie could bring the login back.
+   * A hidden tab loads nothing. Nor does a tab whose viewer has a POST or the like under way: that may be a sign-out,
+   * and the response to a load that carried the old cookie could set that cookie again.
+   * `blocker` gives a promise while the source has a reason of its own to wait, such as a navigation.
    */
   async turn(blocker: () => Promise<unknown> | undefined): Promise<() => void> {
     for (;;) {
@@ -143,6 +150,7 @@ export class Tab {
   }
 
   #connect(): PageClient {
+    // `awaitsPages`: the tickets of records wait for that of the live page which issued them.
     const client = openClient(this.connect, { awaitsPages: true });
     let lastStatus = client.status;
     client.onStatus((status) => {

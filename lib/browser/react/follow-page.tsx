@@ -13,7 +13,10 @@ const LINGER_MS = 1000;
 /** The renders that have been mounted. Back mounts one again, perhaps at an address that it was not rendered for. */
 const mountedBefore = new WeakSet<object>();
 
-/** Next.js sends this file to every page whose code imports the instance. So the rest is loaded only by a page that is live. */
+/**
+ * Next.js sends this file to every page whose code imports the instance. So the rest is loaded only by a page that is
+ * live.
+ */
 async function loadRenderer(route?: string): Promise<void> {
   const { dataset } = document.documentElement;
   dataset.pubsub ??= 'connecting';

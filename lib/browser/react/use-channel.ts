@@ -22,7 +22,10 @@ export interface ChannelOptions<Data = unknown> {
 
 const listOf = (keys: QueryKeys = []) => (keys.every(Array.isArray) ? keys : [keys]) as QueryKey[];
 
-/** Gives the function that has these queries fetched again. A scheduler paces that, so that a stream of events cannot starve them. */
+/**
+ * Gives the function that has these queries fetched again. A scheduler paces that, so that a stream of events cannot
+ * starve them.
+ */
 function invalidator(
   queryClient: QueryClient,
   keys: { readonly current: QueryKeys | undefined },

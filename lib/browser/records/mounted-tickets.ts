@@ -89,7 +89,10 @@ export class MountedTickets {
     return mounted;
   }
 
-  /** Ends the tickets that no hook holds. During a handover, one stays as the bridge for each bookmark, and one for the rest. */
+  /**
+   * Ends the tickets that no hook holds. During a handover, one stays as the bridge for each bookmark, and one for the
+   * rest.
+   */
   dropUnheld(): void {
     const isHandingOver = this.#held().length > 0 && this.#anyIs('joining');
     const bridged = new Set<Bookmark | undefined>();

@@ -100,7 +100,10 @@ function applyReply(
   for (const edit of edits) edit.patch &&= { ...edit.patch, ...pick(row!, Object.keys(edit.patch)) };
 }
 
-/** Runs an action, and shows `edits` meanwhile. If it throws or returns `{ ok: false }`, they are undone and this throws. */
+/**
+ * Runs an action, and shows `edits` meanwhile. If it throws or returns `{ ok: false }`, they are undone and this
+ * throws.
+ */
 export async function mutate<Reply>(
   records: TabRecords,
   props: Live<Row> | LiveList<Row>,

@@ -138,7 +138,7 @@ export class Renderer {
     else this.#awaitHydration();
     return new Refresh({
       router: this.router,
-      pages: () => [...this.#pages.values()].map(({ errors }) => errors),
+      errorsByPage: () => [...this.#pages.values()].map(({ errors }) => errors),
       shown: (reports) => {
         const close = this.open();
         const { pathname } = location;
@@ -165,7 +165,10 @@ export class Renderer {
     setTimeout(() => this.source.report(document, 'live'), HYDRATION_MS);
   }
 
-  /** `notFound()` or an error unmounts a live page. Its ticket is followed all the same, so that it returns when its row does. */
+  /**
+   * `notFound()` or an error unmounts a live page. Its ticket is followed all the same, so that it returns when its row
+   * does.
+   */
   #followReplaced(pathname: string, report?: Progress): void {
     stopFollowingReplaced?.();
     const isStillMounted = [...this.#pages.values()].some(({ isMounted }) => isMounted);

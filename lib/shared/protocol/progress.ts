@@ -13,7 +13,8 @@ export interface Explanation {
 
 /**
  * The server's report of how far a live page's render has come. The first report is sent once all that is outside
- * `Suspense` has rendered, so that a slow part does not keep the rest of the page from being live. Usually it is the only one.
+ * `Suspense` has rendered, so that a slow part does not keep the rest of the page from being live. Usually it is the
+ * only one.
  */
 export interface Progress {
   /**

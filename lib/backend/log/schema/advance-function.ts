@@ -2,21 +2,23 @@
  * The SQL function `tidings.advance`, which gives committed entries their positions in the log.
  *
  * A serial id could not be the position: transactions commit out of order, so a reader that had reached 43 would miss
- * a 42 that commits later. So writers only insert into an outbox, which is `tidings.outbox` for events and
- * `tidings.changes` for what triggers saw. This function moves what has committed into `tidings.log`, under a lock, so
- * positions become visible in rising order. Writers never wait for that lock. The price is that each entry is written
- * twice, and is not in the log until some process calls this.
+ * a 42 that commits later. So writers only insert into an outbox, which is `tidings.outbox` for the events that the app
+ * broadcasts and `tidings.changes` for what triggers saw. This function moves what has committed into `tidings.log`,
+ * under a lock, so positions become visible in rising order. Writers never wait for that lock. The price is that each
+ * entry is written twice, and is not in the log until some process calls this.
  *
- * It takes `name`, the Tidings instance, and `seen`, the `snapshot` that the caller's last call returned, or null to
- * look at every row. It returns:
- * - `head`: the log's last position. `before`: the last position before this call, or null if no entry was waiting.
+ * It takes `name`, the name given to `createPubSub`, and `seen`, the `snapshot` that the caller's last call returned, or
+ * null to look at every row. Moved rows are deleted, and stay behind as dead rows until vacuum comes. With `seen`, only
+ * the rows of later transactions are looked at, so the dead ones cost nothing. It returns:
+ * - `head`: the log's last position. `before`: the last position before this call, or null if the call had nothing to do.
  * - `snapshot`: to pass as `seen` next time. The entries of every transaction that had ended in it are in the log.
- * - `entries`: what this call logged, as JSON, if that is little.
+ * - `entries`: what this call logged, as JSON, if that is at most 32 entries and 32 KiB.
  *
  * The planner's settings pin one plan, which goes by the indexes. The outboxes are nearly empty whenever they are
  * analysed, so the planner would choose to scan them, and a scan walks every dead row that vacuum has not removed.
  *
- * `ADVANCE`, at the end, is the outline. Its text is stored in the database, and must not change within a format.
+ * `ADVANCE`, at the end, is the outline. Servers compare its text with the function in the database, and replace one that
+ * differs. So any change to that text, SQL comments included, is a new stored format (see CONTRIBUTING.md).
  */
 
 import { CLOCK_MICROS, step } from './sql.ts';
@@ -27,7 +29,8 @@ const MAX_RETURNED_BYTES = 32 * 1024;
 
 /**
  * A query for the `ctid` of an outbox's rows whose transactions had not ended in the snapshot `seen`. There are two
- * kinds: those with an id from `unseen` upwards, and those in `were_open`, which were in progress.
+ * kinds: those whose transaction id is at least `unseen`, the first that had not begun then, and those in `were_open`,
+ * which were in progress.
  *
  * Each open transaction gets an index lookup of its own, and `offset 0` stops the planner from merging the lookups into
  * a join. Given `xid = any(were_open)`, it may apply that as a filter, and so visit every dead row.
@@ -38,8 +41,8 @@ const unseenRows = (outbox: string) =>
       select found.ctid from unnest(were_open) open, lateral (select ctid from tidings.${outbox} where instance = name and xid = open offset 0) found`);
 
 /**
- * Step 1. Events that were waiting when format 1's outbox was upgraded have no `xid`, so `unseenRows` would never find
- * them. A call that looks at every row gives them the id 0.
+ * Step 1. Events that were waiting when a database of the first release was upgraded have no `xid`, so `unseenRows`
+ * would never find them. A call that looks at every row gives them the id 0.
  */
 const ADOPT_ROWS_WITHOUT_XID = step(`
   if seen is null then
@@ -63,7 +66,7 @@ const RETURN_IF_NOTHING_WAITS = step(`
 
 /**
  * Step 3. Takes the instance's lock, which is held until commit, and reads the head again, since another caller may
- * have moved it while we waited. An empty log gets a `start` entry, so that there is a position to put in tickets.
+ * have moved it while we waited. An empty log gets a `start` entry, so that a page always has a position to start from.
  */
 const LOCK_AND_READ_HEAD = step(`
   perform pg_advisory_xact_lock(hashtext('tidings.sequence'), hashtext(name));
@@ -79,6 +82,8 @@ const LOCK_AND_READ_HEAD = step(`
  *
  * `turn` and `at` put them in the order that they were written. An event's turn is twice its id. A change's turn is the
  * odd number after the turn of the last event before it, and changes with the same turn go by their time, `at`.
+ * So a change written between events 7 and 8 has `after_id` 7, and turn 15, between their 14 and 16. The column `audience`
+ * is an entry's kind, such as `table` or `revoke`.
  */
 const TAKE_FROM_OUTBOXES = step(`
   events as (
@@ -101,7 +106,8 @@ const MEASURE_TRANSACTIONS = step(`
  * entry of the same transaction.
  *
  * Transactions are ordered by their last writes, so one that waited for another's row lock and wrote afterwards comes
- * later. Within a transaction revocations come first, so a viewer who loses access gets none of its events.
+ * later. Within a transaction, the entries of `pubsub.revoke` come first, so a user who loses access gets none of its
+ * events.
  */
 const NUMBER_ENTRIES = step(`
   numbered as (
@@ -130,7 +136,8 @@ const READ_RESULT = step(`
   into head, entries from logged;`);
 
 /**
- * Step 5. The triggers' outbox has been emptied, so they get their credit back. Other processes are told the new head.
+ * Step 5. Triggers may store only so much before their outbox is emptied, which is their credit. It is refilled here.
+ * Other processes are told the new head.
  * The app's transactions send no `NOTIFY` themselves, because PostgreSQL serialises the commits of those that do.
  */
 const RENEW_CREDIT_AND_NOTIFY = step(`

@@ -4,17 +4,21 @@
  *
  * It runs inside the app's own write, so it must be cheap, must store a bounded amount, and must not make the write
  * fail. Where it has to choose, it gives up precision: a change may say only that the table changed, or may not be
- * stored at all and leave a gap (see `mark_gap` in functions.ts). Either costs extra renders, and leaves no page stale.
+ * stored at all. Then `mark_gap` (functions.ts) notes that something went unrecorded, and every open page is told to
+ * render again. Either costs extra renders, and leaves no page stale.
  *
  * Its arguments:
- * - `name`: the Tidings instance. `channel`: the table's channel, such as `table:public.invoices`.
- * - `operation`: `INSERT`, `UPDATE`, `DELETE`, `TRUNCATE` or `UNSEEN`.
+ * - `name`: the name given to `createPubSub`, which keeps two apps on one database apart.
+ * - `channel`: the table's channel, such as `table:public.invoices`.
+ * - `operation`: `INSERT`, `UPDATE`, `DELETE`, `TRUNCATE`, or `UNSEEN`, which stands for any number of statements of
+ *   any kind.
  * - `columns`: a JSON array of the key columns' names.
- * - `keys`: a JSON array of those columns' values for each changed row. An update gives each row twice, as it was and
- *   as it is. Null means that the rows are unknown.
+ * - `keys`: one element for each changed row, which is a JSON array of those columns' values. An update gives each row
+ *   twice, as it was and as it is. Null means that the rows are unknown.
  * - `body`: null, except in the second call that step 4 describes.
  *
- * `RECORD`, at the end, is the outline. Its text is stored in the database, and must not change within a format.
+ * `RECORD`, at the end, is the outline. Servers compare its text with the function in the database, and replace one that
+ * differs. So any change to that text, SQL comments included, is a new stored format (see CONTRIBUTING.md).
  */
 
 import { AS_OWNER, FULL_CREDIT, step } from './sql.ts';
@@ -30,7 +34,8 @@ const MAX_SUBTRANSACTIONS = 8;
 /**
  * Step 1. Reads two counters, which are kept in settings that last until the transaction ends.
  * - `stored`: the changes that the transaction has stored for all tables, or -1 once it has marked a gap.
- * - `statements`: the changes that it has stored for this table. `counter` is the name of that setting.
+ * - `statements`: the same count for this table alone. Each statement stores one change. `counter` is the name of that
+ *   setting.
  *
  * There is nothing to store if the statement changed no row, or if a gap or an `UNSEEN` change already covers it.
  */
@@ -59,7 +64,8 @@ const BUILD_BODY = step(`
 
 /**
  * Step 3. Pays for the change from the instance's credit, or marks a gap and stores nothing if the credit is used up.
- * Then adds one to both counters.
+ * Then adds one to both counters. Credit keeps `tidings.changes` from growing for ever while the app is stopped: a change
+ * costs 1, and 1 more for each KiB, and `tidings.advance` refills it each time that it empties the table.
  *
  * The balance is kept in a sequence, because setting one takes no row lock, so writers do not wait for each other. A
  * sequence that was never set reads as null, and counts as full. The last statement is three calls made for their
@@ -94,12 +100,16 @@ const RETURN_BODY_IN_LONG_TRANSACTION = step(`
         and (select age(xmin) > 0 from pg_class where oid = 'tidings.changes'::regclass) then return body; end if;
     end if;`);
 
-/** The second call skips steps 1 to 4. A lock timeout in it would fail the app's write, so it has none. */
+/**
+ * The second call skips steps 1 to 4. Nothing would catch a lock timeout there, so the timeout is lifted until the
+ * function returns.
+ */
 const LIFT_LOCK_TIMEOUT = `ignored := set_config('lock_timeout', '0', true);`;
 
 /**
  * Step 5. Stores the change. It gets no serial id, because taking one would change what the app's `lastval()` returns.
- * `after_id` is the last id that any event has taken, by which `tidings.advance` orders changes among events.
+ * The app's own broadcasts wait in another table, `tidings.outbox`. `after_id` is the last id taken there, by which
+ * `tidings.advance` later merges the two tables in the order of writing.
  */
 const INSERT_CHANGE = step(`
   insert into tidings.changes (instance, after_id, channel, body)
