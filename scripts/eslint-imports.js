@@ -14,15 +14,14 @@ function resolve(file, specifier) {
 }
 
 const known = new Map();
+/** An editor keeps ESLint running, so a file's imports are read again when they are older than this. */
+const FRESH_MS = 60_000;
 
 function importsOf(file) {
-  const { mtimeMs } = statSync(file);
-  if (known.get(file)?.mtimeMs !== mtimeMs) {
+  if (!(performance.now() - known.get(file)?.readAt < FRESH_MS)) {
     const { importedFiles } = ts.preProcessFile(readFileSync(file, 'utf8'));
-    known.set(file, {
-      mtimeMs,
-      files: importedFiles.flatMap(({ fileName }) => resolve(file, fileName) ?? []),
-    });
+    const files = importedFiles.flatMap(({ fileName }) => resolve(file, fileName) ?? []);
+    known.set(file, { readAt: performance.now(), files });
   }
   return known.get(file).files;
 }

@@ -1,1 +1,6 @@
-export default { agentRules: false, devIndicators: false };
+export default {
+  agentRules: false,
+  devIndicators: false,
+  // Tests start many servers, each for a few pages, and read no source maps.
+  experimental: { preloadEntriesOnStart: false, turbopackSourceMaps: false },
+};
