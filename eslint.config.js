@@ -14,7 +14,15 @@ const stack = (rooms, base) =>
 const within = (side, rooms) => rooms.map((room) => `lib/${side}/${room}`);
 
 const SHARED = within('shared', ['protocol', 'resources', 'support']);
-const BROWSER = within('browser', ['react', 'records', 'renders', 'live', 'document', 'connection']);
+const BROWSER = within('browser', [
+  'react',
+  'queries',
+  'records',
+  'renders',
+  'live',
+  'document',
+  'connection',
+]);
 const BACKEND = within('backend', [
   'relay',
   'subscribers',
@@ -40,6 +48,8 @@ const ROOMS = {
   'lib/next': ['lib/browser/react', 'lib/backend', ...BACKEND, 'framework', ...ON_A_SERVER],
   ...stack(BROWSER, [...SHARED, 'packages']),
   'lib/browser/react': [...BROWSER, ...SHARED, 'framework', 'packages'],
+  // The adapter for SWR is a hook.
+  'lib/browser/queries': [...within('browser', ['live', 'document']), ...SHARED, 'framework', 'packages'],
   'lib/shared/protocol': ['lib/shared/resources', 'lib/shared/support', 'packages'],
   'lib/shared/resources': ['lib/shared/support'],
   'lib/shared/support': [],
@@ -76,6 +86,7 @@ const PLAIN_STATEMENTS = {
 export default defineConfig(
   globalIgnores(['dist', '**/.next*', '.data', '.tmp', 'test-results', '**/next-env.d.ts']),
   js.configs.recommended,
+  { files: ['**/*.jsx'] },
   typescript.configs.recommended,
   { languageOptions: { globals: { ...globals.node, ...globals.browser } } },
   {
@@ -88,7 +99,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['{app,components,lib/browser/react}/**/*.{ts,tsx}'],
+    files: ['{app,components,lib/browser/react,lib/browser/queries}/**/*.{ts,tsx}'],
     extends: [reactHooks.configs.flat.recommended],
   },
   { files: ['{lib,server}/**/*.{ts,tsx}'], ignores: tests, rules: PLAIN_STATEMENTS },

@@ -6,6 +6,7 @@ import { memory, sparse, storm } from './measures/connections.ts';
 import { fanout } from './measures/fanout.ts';
 import { growth } from './measures/growth.ts';
 import { pages } from './measures/pages.ts';
+import { queries } from './measures/queries.ts';
 import { sharedCrowd } from './measures/shared-crowd.ts';
 import { teams } from './measures/teams.ts';
 import { weight } from './measures/weight.ts';
@@ -25,6 +26,7 @@ const MEASURES = {
   tables,
   pages,
   teams,
+  queries,
   shared: sharedCrowd,
   embedded,
   browser: inBrowser,

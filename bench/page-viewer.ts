@@ -3,6 +3,7 @@ import type { LiveChannel } from 'tidings';
 import { openClient, type PageClient } from '../lib/browser/connection/client.ts';
 import type { ClientOptions } from '../lib/browser/connection/address.ts';
 import { connectTo } from '../lib/browser/connection/connect-to.ts';
+import { ASK_HEADER, type QueryTicket, TICKET_HEADER } from '../lib/shared/protocol/query-tickets.ts';
 
 const RETRY_MS = 200;
 
@@ -11,7 +12,7 @@ export interface Rendered<Shown> {
   shown: Shown;
 }
 
-/** An open live page with no browser: when its ticket is stale it waits for a turn, renders, and follows the new one. */
+/** An open live page or query with no browser: when its ticket is stale it waits for a turn, renders, and follows the new one. */
 export class PageViewer<Shown> {
   readonly client: PageClient;
   shown?: Shown;
@@ -23,10 +24,11 @@ export class PageViewer<Shown> {
   #closed = false;
 
   constructor(
-    options: ClientOptions,
+    /** The queries of one tab share its client. */
+    options: ClientOptions | PageClient,
     private readonly render: () => Promise<Rendered<Shown>>,
   ) {
-    this.client = openClient(connectTo(options));
+    this.client = 'follow' in options ? options : openClient(connectTo(options));
   }
 
   async load(): Promise<void> {
@@ -61,5 +63,18 @@ export class PageViewer<Shown> {
         await sleep(RETRY_MS);
       }
     }
+  }
+}
+
+/** Fetches as a live query does: it asks for a ticket, and fetches again if the server could not make one. */
+export async function fetchLive<Shown>(
+  send: (init: RequestInit) => Promise<Response>,
+): Promise<Rendered<Shown>> {
+  for (;;) {
+    const response = await send({ headers: { [ASK_HEADER]: 'route' } });
+    const { ticket } = JSON.parse(response.headers.get(TICKET_HEADER)!) as QueryTicket;
+    const shown = (await response.json()) as Shown;
+    if (ticket) return { ticket, shown };
+    await sleep(RETRY_MS);
   }
 }

@@ -6,7 +6,7 @@ Commands:
   dev      Run the app with hot reload, and the relay on the same port
   start    Run the built app, and the relay on the same port
   relay    Run the relay alone; it needs DATABASE_URL or POSTGRES_URL, and the app's origin in TIDINGS_ORIGINS
-  init     Prepare the Next.js project in this folder
+  init     Prepare the project in this folder
   sql        Print the database's whole set-up, for a migration tool or an administrator
   doctor     Check the installation, and say what to fix
   uninstall  Remove the triggers and the schema of Tidings; with --name, only that instance's part
@@ -16,7 +16,7 @@ Options of dev, start and relay:
   -H, --hostname <name>   Default: every interface
       --name <instance>   The instance to relay, if createPubSub() is given a name
       --webpack           Use webpack (dev only)
-      --turbopack         Use Turbopack, the default (dev only)
+      --turbopack         Use Turbopack, the default since Next.js 16 (dev only)
 
 Options of init:
       --route             Keep "next dev" and "next start", and serve the relay from a route handler

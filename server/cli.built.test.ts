@@ -193,6 +193,36 @@ describe('init', () => {
     expect((await tidings(['init'], { cwd })).output.includes('needs a loading file')).toBe(asks);
   });
 
+  test('makes tRPC, a QueryClient and an SWRConfig live on the Pages Router, and says what it cannot edit', async () => {
+    const files = {
+      'src/pages/api/trpc/[trpc].ts': 'export default createNextApiHandler({ router: f(")") });',
+      'src/server/trpc.ts':
+        'const t = initTRPC.create(); // t.procedure\nexport const open = t.procedure, shut = t.procedure.use(auth);',
+      'src/pages/_app.tsx':
+        'const queryClient = new QueryClient();\nconst c = make({ links: [httpBatchLink({ url })] });\n<SWRConfig value={{ fetcher }} />',
+      'src/other-client.ts': 'make({ links: [httpLink({ url })] });',
+    };
+    const cwd = project({ 'package.json': manifest({}), 'tsconfig.json': '{}', ...files });
+    const read = () => Object.keys(files).map((name) => readFileSync(join(cwd, name), 'utf8'));
+    const { output } = await tidings(['init', '--route'], { cwd });
+    expect(output).toMatch(
+      /Created {2}src\/app\/api\/tidings[^]*One step is left\. In src\/other-client\.ts, put liveLink/,
+    );
+    expect(output).not.toContain('livePage');
+    const edited = read();
+    expect(edited).toEqual([
+      `import { pubsub } from '../../../pubsub';\nexport default pubsub.liveRoute(createNextApiHandler({ router: f(")") }));`,
+      "import { pubsub } from '../pubsub';\nconst t = initTRPC.create(); // t.procedure\n" +
+        'export const open = t.procedure.use(pubsub.liveProcedure), shut = t.procedure.use(pubsub.liveProcedure).use(auth);',
+      "import { liveSWR } from 'tidings/swr';\nimport { liveLink } from 'tidings/trpc';\nimport { liveQueries } from 'tidings/query';\n" +
+        'const queryClient = liveQueries(new QueryClient());\nconst c = make({ links: [liveLink(queryClient), httpBatchLink({ url })] });\n' +
+        '<SWRConfig value={{ use: [liveSWR], fetcher }} />',
+      files['src/other-client.ts'],
+    ]);
+    expect((await tidings(['init'], { cwd })).output).not.toMatch(/Created|Changed|Added/);
+    expect(read()).toEqual(edited);
+  });
+
   test("overwrites neither a file nor a script of the project's own", async () => {
     const cwd = project({ 'package.json': manifest({ start: 'node server.js' }), 'app/pubsub.js': 'mine' });
     expect((await tidings(['init'], { cwd })).output).toMatch(
@@ -207,13 +237,12 @@ describe('init', () => {
     [
       {
         'package.json': '{}',
-        'node_modules/next/package.json': '{ "version": "15.5.0" }',
+        'node_modules/next/package.json': '{ "version": "13.5.0" }',
         'node_modules/next/index.js': '',
       },
-      /needs Next\.js 16 or later, and this app has 15\.5\.0/,
+      /needs Next\.js 14 or later, and this app has 13\.5\.0/,
     ],
     [{ 'package.json': '{' }, /not valid JSON/],
-    [{ 'package.json': '{}', 'pages/index.js': '' }, /needs the App Router/],
   ])('says why it cannot prepare %j', async (files, pattern) =>
     expectOneLine(await tidings(['init'], { cwd: project(files) }), pattern),
   );

@@ -51,8 +51,21 @@ async function serve(options: HostOptions): Promise<void> {
 }
 
 async function main(): Promise<void> {
-  const { command, help, version, port, hostname, name, webpack, config, role, route, tables } =
-    readArguments(process.argv.slice(2));
+  const {
+    command,
+    help,
+    version,
+    port,
+    hostname,
+    name,
+    webpack,
+    turbopack,
+    turbo,
+    config,
+    role,
+    route,
+    tables,
+  } = readArguments(process.argv.slice(2));
   if (version) return console.log(ownVersion());
   if (help || !command || command === 'help') return console.log(USAGE);
 
@@ -74,7 +87,14 @@ async function main(): Promise<void> {
   if (command === 'relay' && !databaseUrl()) {
     throw new Error("A relay on its own needs DATABASE_URL, since it must share the app's PostgreSQL.");
   }
-  await serve({ command, port: readPort(port), hostname, name, webpack });
+  await serve({
+    command,
+    port: readPort(port),
+    hostname,
+    name,
+    webpack,
+    turbopack: command === 'dev' && (turbopack ?? turbo),
+  });
 }
 
 main().catch(fail);

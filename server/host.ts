@@ -19,6 +19,7 @@ export interface HostOptions {
   /** The instance whose log the relay serves. */
   name?: string;
   webpack?: boolean;
+  turbopack?: boolean;
 }
 
 /** How long a shutdown waits for requests that are under way. */
@@ -63,7 +64,7 @@ function storedPageExpiry(instance: string | undefined): (response: ServerRespon
 
 /** Resolves once the host is serving, to its port and to the function that shuts it down. */
 export async function startHost(options: HostOptions): Promise<{ port: number; stop(): Promise<void> }> {
-  const { command, hostname, name, webpack } = options;
+  const { command, hostname, name, webpack, turbopack } = options;
   let markStarted!: (app: NextApp | undefined) => void;
   /** Requests that arrive during start-up wait for this. A relay on its own has no app. */
   const started = new Promise<NextApp | undefined>((resolve) => {
@@ -103,7 +104,9 @@ export async function startHost(options: HostOptions): Promise<{ port: number; s
 
   await relay.open();
   const app =
-    command === 'relay' ? undefined : await startNextApp({ dev: command === 'dev', port, hostname, webpack });
+    command === 'relay'
+      ? undefined
+      : await startNextApp({ dev: command === 'dev', port, hostname, webpack, turbopack });
   await relay.start();
   markStarted(app);
 

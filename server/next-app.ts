@@ -1,5 +1,6 @@
 // Runs the app's Next.js inside our own HTTP server. Next.js is resolved from the project's folder, so that it is the
 // copy that built the app, and so that a relay on its own can run with no Next.js installed.
+import { existsSync } from 'node:fs';
 import { createServer, type IncomingMessage, type RequestListener } from 'node:http';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -7,7 +8,7 @@ import type { Duplex } from 'node:stream';
 import type next from 'next';
 import { CacheTags } from '../lib/next/cache-tags.ts';
 import { renderHook } from '../lib/next/render-hook.ts';
-import { checkNextVersion } from '../lib/shared/protocol/assumptions.ts';
+import { checkNextVersion, OLDEST_NEXT_FOR_PAGES } from '../lib/shared/protocol/assumptions.ts';
 
 export interface NextApp {
   request: RequestListener;
@@ -24,17 +25,27 @@ function requireFromNext(): NodeJS.Require | undefined {
   }
 }
 
-/** Throws if the project's Next.js is too old. */
-export function checkNext(): void {
-  const manifest = requireFromNext()?.('next/package.json') as { version: string } | undefined;
-  if (manifest) checkNextVersion(manifest.version);
+/** The version of the project's Next.js, if it has one. */
+export function nextVersion(root = process.cwd()): string | undefined {
+  try {
+    return (createRequire(join(root, 'package.json'))('next/package.json') as { version: string }).version;
+  } catch {
+    return undefined;
+  }
 }
 
-/** Loads the project's .env files with Next.js's own loader, since the relay needs them before Next.js has started. */
+/** Throws if the project's Next.js is too old. */
+export function checkNext(): void {
+  const version = nextVersion();
+  if (version) checkNextVersion(version);
+}
+
+/** Loads the project's .env files with Next.js's own loader if it has that, since the relay needs them before Next.js has started. */
 export function loadEnvFiles(dev: boolean): void {
   const env = requireFromNext()?.('@next/env') as
     { loadEnvConfig(dir: string, dev: boolean): void } | undefined;
-  env?.loadEnvConfig(process.cwd(), dev);
+  if (env) env.loadEnvConfig(process.cwd(), dev);
+  else if (existsSync('.env')) process.loadEnvFile();
 }
 
 interface NextOptions {
@@ -42,6 +53,8 @@ interface NextOptions {
   port: number;
   hostname?: string;
   webpack?: boolean;
+  /** Next.js 16 uses Turbopack unless it is told otherwise, and older releases only when they are told to. */
+  turbopack?: boolean;
 }
 
 /**
@@ -51,6 +64,8 @@ interface NextOptions {
 export async function expireStoredPages(instance = 'default'): Promise<boolean> {
   // With a hook, the app's code has loaded, and its instance does the expiring.
   if (renderHook()) return true;
+  // An older Next.js has no live pages to store.
+  if (Number.parseInt(nextVersion()!) < OLDEST_NEXT_FOR_PAGES) return true;
   const { nextHook } = await import('../lib/next/next-internals.ts');
   return nextHook.expireTags([new CacheTags(instance).everything]);
 }
@@ -72,6 +87,8 @@ export async function startNextApp(options: NextOptions): Promise<NextApp> {
   // Next.js would end any upgrade that matches a route, a catch-all included. So it listens on a
   // server that never opens, and is handed only the upgrades that are not the relay's.
   const upgrades = createServer();
+  // Next.js 14 and 15 look for their choice of bundler here.
+  if (options.turbopack) process.env.TURBOPACK = '1';
   const app = createNext({ ...options, httpServer: upgrades });
   await app.prepare().catch((error: NodeJS.ErrnoException) => {
     if (options.dev || error.code !== 'ENOENT') throw error;

@@ -1,19 +1,24 @@
 import { counted } from '@/components/ui/counted';
-import type { Day } from './queries';
+import type { Day } from './spans';
 
 const series = [
   { key: 'comments', label: 'Comments', colour: 'bg-edge' },
   { key: 'posts', label: 'Posts', colour: 'bg-accent' },
 ] as const;
 
-/** A stacked bar for each day. It needs no script. */
+/** With more bars than this, their totals would overlap, so only the highest has one. */
+const MAX_LABELLED_BARS = 7;
+
+/** A stacked bar for each day. */
 export function ActivityChart({ days }: { days: Day[] }) {
   const most = Math.max(1, ...days.map(({ posts, comments }) => posts + comments));
+  const isCrowded = days.length > MAX_LABELLED_BARS;
+  const highest = days.findLast(({ posts, comments }) => posts + comments === most);
   return (
     <div className="text-xs text-muted">
       <ol
         aria-label="Posts and comments by day"
-        className="flex h-44 items-end gap-1 border-b border-line pt-5 sm:gap-2"
+        className={`flex h-44 items-end border-b border-line pt-5 ${isCrowded ? 'gap-px sm:gap-0.5' : 'gap-1 sm:gap-2'}`}
       >
         {days.map((day) => {
           const total = day.posts + day.comments;
@@ -27,7 +32,7 @@ export function ActivityChart({ days }: { days: Day[] }) {
             >
               <span className="sr-only">{text}</span>
               <span aria-hidden className="absolute inset-x-0 -top-5 flex justify-center tabular-nums">
-                {total || ''}
+                {total > 0 && (!isCrowded || day === highest) && total}
               </span>
               <span aria-hidden className="flex h-full flex-col overflow-hidden rounded-t">
                 {series.map(({ key, colour }) => (

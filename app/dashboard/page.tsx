@@ -6,14 +6,15 @@ import { counted } from '@/components/ui/counted';
 import { PageHeading } from '@/components/ui/page-heading';
 import { RecentTime } from '@/components/ui/recent-time';
 import { pubsub } from '../pubsub';
-import { ActivityChart } from './activity-chart';
-import { activityByDay, DAYS, mostDiscussed, recentActivity, totals } from './queries';
+import { Activity } from './activity';
+import { activityByDay, mostDiscussed, recentActivity, totals } from './queries';
+import { DEFAULT_SPAN, spanOf } from './spans';
 
 export const metadata = { title: 'Dashboard' };
 
-function Panel({ title, className, children }: { title: string; className?: string; children: ReactNode }) {
+function Panel({ title, children }: { title: string; children: ReactNode }) {
   return (
-    <Card role="region" aria-label={title} className={`min-w-0 ${className ?? ''}`}>
+    <Card role="region" aria-label={title} className="min-w-0">
       <h2 className="mb-3 font-semibold">{title}</h2>
       {children}
     </Card>
@@ -28,10 +29,11 @@ function PostLink({ id, title }: { id: string; title: string }) {
   );
 }
 
-async function Dashboard() {
+async function Dashboard({ searchParams }: { searchParams: Promise<{ days?: string }> }) {
+  const span = spanOf((await searchParams).days) ?? DEFAULT_SPAN;
   const [counts, days, discussed, recent] = await Promise.all([
     totals(),
-    activityByDay(),
+    activityByDay(span),
     mostDiscussed(),
     recentActivity(),
   ]);
@@ -45,7 +47,7 @@ async function Dashboard() {
     <>
       <PageHeading
         title="Dashboard"
-        description="Plain SQL in a Server Component. Write a comment in another tab, or a row in psql, and watch."
+        description="Plain SQL in a Server Component, and a chart that the browser fetches. Write a comment in another tab, or a row in psql, and watch."
       />
       <dl className="mb-4 grid grid-cols-2 gap-4 lg:grid-cols-4">
         {Object.entries(figures).map(([label, figure]) => (
@@ -58,9 +60,7 @@ async function Dashboard() {
         ))}
       </dl>
       <div className="grid gap-4 md:grid-cols-2">
-        <Panel title={`The last ${DAYS} days`} className="md:col-span-2">
-          <ActivityChart days={days} />
-        </Panel>
+        <Activity first={{ span, days }} />
         <Panel title="Most discussed">
           {discussed.length === 0 && <p className="text-sm text-muted">No post has a comment yet.</p>}
           <ol className="divide-y divide-line text-sm">

@@ -1,7 +1,6 @@
 import { sql } from 'drizzle-orm';
 import { db } from '../db';
-
-export const DAYS = 14;
+import type { Day, Span } from './spans';
 
 /** All that anyone may see: each published post, and each comment on one. */
 const activity = sql`(
@@ -45,14 +44,12 @@ export async function recentActivity() {
   return rows;
 }
 
-export type Day = { day: string; posts: number; comments: number };
-
 /** Oldest first, by the UTC calendar. */
-export async function activityByDay() {
+export async function activityByDay(days: Span) {
   const { rows } = await db.execute<Day>(sql`
     select to_char(date, 'Mon FMDD') as day,
       count(*) filter (where kind = 'post')::int as posts, count(*) filter (where kind = 'comment')::int as comments
-    from generate_series(0, ${DAYS - 1}::int) ago, lateral (select (now() at time zone 'UTC')::date - ago as date) calendar
+    from generate_series(0, ${days - 1}::int) ago, lateral (select (now() at time zone 'UTC')::date - ago as date) calendar
     left join ${activity} a on (listed_at at time zone 'UTC')::date = date
     group by date order by date`);
   return rows;

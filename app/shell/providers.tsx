@@ -1,8 +1,10 @@
 'use client';
 
+import { QueryClient, QueryClientProvider } from '@tanstack/react-query';
 import { type CSSProperties, type ReactNode, useState } from 'react';
 import { toast, Toaster } from 'sonner';
 import type { Live } from 'tidings';
+import { liveQueries } from 'tidings/query';
 import { PubSubInspector, PubSubProvider } from 'tidings/react';
 import { User, type UserView } from '../account/resource';
 import { Comment } from '../comments/resource';
@@ -22,23 +24,26 @@ const toastStyle = {
 
 export function Providers({ user, children }: { user: Live<UserView> | null; children: ReactNode }) {
   const [latest, setLatest] = useState({ text: '', position: 0 });
+  const [queryClient] = useState(() => liveQueries(new QueryClient()));
   useAskBeforeClosing();
   return (
-    <PubSubProvider
-      resources={resources}
-      subscribe={user}
-      onFlash={({ level, text }) => toast[level](text)}
-      onMessage={(_data, _page, message) => {
-        const text = announcement(message);
-        if (text) setLatest({ text, position: message.position });
-      }}
-    >
-      <UserContext value={user}>{children}</UserContext>
-      <div role="status" aria-label="Live changes" className="sr-only">
-        <p key={latest.position}>{latest.text}</p>
-      </div>
-      <Toaster theme="system" position="bottom-center" closeButton duration={6000} style={toastStyle} />
-      {process.env.NODE_ENV === 'development' && <PubSubInspector />}
-    </PubSubProvider>
+    <QueryClientProvider client={queryClient}>
+      <PubSubProvider
+        resources={resources}
+        subscribe={user}
+        onFlash={({ level, text }) => toast[level](text)}
+        onMessage={(_data, _page, message) => {
+          const text = announcement(message);
+          if (text) setLatest({ text, position: message.position });
+        }}
+      >
+        <UserContext value={user}>{children}</UserContext>
+        <div role="status" aria-label="Live changes" className="sr-only">
+          <p key={latest.position}>{latest.text}</p>
+        </div>
+        <Toaster theme="system" position="bottom-center" closeButton duration={6000} style={toastStyle} />
+        {process.env.NODE_ENV === 'development' && <PubSubInspector />}
+      </PubSubProvider>
+    </QueryClientProvider>
   );
 }

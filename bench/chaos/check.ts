@@ -15,7 +15,7 @@ export interface Evidence {
   items: ItemRow[];
   journal: JournalRow[];
   viewers: { target: Target; shown: unknown[]; visits: Visit[] }[];
-  /** What each live page shows, and what its query gives now. */
+  /** What each live page or query shows, and what its query gives now. */
   pages: { shown: unknown; stored: unknown }[];
   /** What the durable subscriber handled, in order. */
   handled: { item: number; write: number }[];

@@ -37,7 +37,7 @@ const failed = Object.values(counts).some((count) => count > 0) || deliveries ==
 for (const output of crashes) console.error(output);
 console.log(
   [
-    `Seed ${seed}: ${faults} faults, ${writes} committed writes, ${deliveries} deliveries, ${renders} page renders`,
+    `Seed ${seed}: ${faults} faults, ${writes} committed writes, ${deliveries} deliveries, ${renders} renders and refetches`,
     ...lines(injected),
     'Violations',
     ...lines(counts),

@@ -7,7 +7,7 @@ import { insidesOf } from '../../lib/next/create-pubsub.ts';
 import { startPostgres } from '../../test/postgres.ts';
 import { freePort, root } from '../../test/processes.ts';
 import { type ProxiedConnection, startProxy } from '../../test/tcp-proxy.ts';
-import { PageViewer } from '../page-viewer.ts';
+import { fetchLive, PageViewer } from '../page-viewer.ts';
 import { renderTracked } from '../tracked-render.ts';
 import { check, type Evidence } from './check.ts';
 import { Owner } from './owner.ts';
@@ -18,6 +18,7 @@ import { folderTotalsOf, FOLDERS, ITEMS, randomFrom, SCHEMA, totalsOf } from './
 const CLIENTS = 200;
 const PAGES = 40;
 const TRACKED_PAGES = 20;
+const LIVE_QUERIES = 20;
 /** Longer than a relay takes to give up on a silent database connection, twice over. */
 const SETTLE_MS = 90_000;
 const LAST_WRITES_MS = 3000;
@@ -90,6 +91,16 @@ export async function runChaos({ seed, faults, replay, stale, progress }: ChaosO
       page: new PageViewer({ url: front.url, socket: QUICK_SOCKET }, () => renderTracked(pubsub, query)),
       query,
     });
+  }
+  for (let n = 0; n < LIVE_QUERIES; n++) {
+    const text = n % 2 === 0 ? folderTotalsOf((n / 2) % FOLDERS) : totalsOf(TRACKED_PAGES + n);
+    const query = async () => (await pool.query(text)).rows;
+    const route = pubsub.liveRoute<(request: Request) => Promise<Response>>(async () =>
+      Response.json(await query()),
+    );
+    const load = () =>
+      fetchLive<unknown[]>((init) => route(new Request(`http://localhost/totals/${n}`, init)));
+    pages.push({ page: new PageViewer({ url: front.url, socket: QUICK_SOCKET }, load), query });
   }
   const readPages = () =>
     Promise.all(pages.map(async ({ page, query }) => ({ stored: await query(), shown: page.shown })));

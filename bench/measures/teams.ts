@@ -16,7 +16,7 @@ const RATE = 20;
 const SECONDS = 75;
 
 /** Visits every team once before any twice, in no order that a cache could profit from. */
-const teamOf = (n: number, count: number) => ((n * 7919) % count) + 1;
+export const teamOf = (n: number, count: number) => ((n * 7919) % count) + 1;
 
 /** From just before each write until its team's viewer shows it. */
 async function lag({ write }: Teams, url: string) {

@@ -35,11 +35,16 @@ export async function weight(postgres: Postgres) {
   return withTeams(postgres, 1, async ({ serve, write }) => {
     const [socket, route] = [(await serve()).url, (await serve({ LAB_ROUTE: '/api/tidings' })).url];
     const nothing = await loadedKb(browser, `${socket}/nothing`);
-    const over = async (url: string, path: string) =>
-      (await loadedKb(browser, `${url}/${path}/1`, () => write(1, 0))) - nothing;
+    const over = async (url: string, path: string, base = nothing) =>
+      (await loadedKb(browser, `${url}/${path}/1`, () => write(1, 0))) - base;
+    const plainQuery = await loadedKb(browser, `${socket}/plain-query`);
     return {
       livePageKb: { socket: await over(socket, 'team'), route: await over(route, 'team') },
       providerKb: { socket: await over(socket, 'provided'), route: await over(route, 'provided') },
+      liveQueryKb: {
+        socket: await over(socket, 'query', plainQuery),
+        route: await over(route, 'query', plainQuery),
+      },
       notLiveKb: (await loadedKb(browser, `${socket}/not-live`)) - nothing,
     };
   }).finally(() => browser.close());

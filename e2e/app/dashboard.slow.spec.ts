@@ -44,6 +44,24 @@ test('the dashboard follows posts, comments and names, and shows nothing of a dr
   stayed();
 });
 
+test('the chart’s span is a live query, which the address keeps', async ({ page, openBrowser }) => {
+  const board = await visit(await openBrowser(), '/dashboard');
+  const bars = board.getByRole('list', { name: 'Posts and comments by day' }).getByRole('listitem');
+  await expect(bars).toHaveCount(7);
+  await board.getByRole('link', { name: '90 days' }).click();
+  await expect(bars).toHaveCount(90);
+  const posts = Number(/: (\d+) post/.exec(await bars.last().textContent())[1]);
+  await writePost(await becomeGuest(page));
+  await expect(bars.last()).toContainText(`: ${posts + 1} post`);
+  await board.getByRole('link', { name: '7 days' }).click();
+  await expect(bars).toHaveCount(7);
+  await expect(bars.last()).toContainText(`: ${posts + 1} post`);
+  await board.getByRole('link', { name: '30 days' }).click();
+  await board.reload();
+  await expect(bars).toHaveCount(30);
+  expect((await board.request.get('/dashboard/activity?days=8')).status()).toBe(400);
+});
+
 test('a search ignores case and accents, takes any text, and stays live with its counts', async ({
   page,
   openBrowser,

@@ -10,6 +10,7 @@ import {
   push,
   setHidden,
   settle,
+  statusOf,
   test,
   visit,
   visitAndCount,
@@ -194,3 +195,27 @@ test('a live layout keeps its pages live, also one that a navigation renders wit
   await sql(add(customer, 1));
   await expect(page.getByRole('heading')).toHaveText('31');
 });
+
+for (const noProvider of [false, true]) {
+  test(`a live page and a live query share a connection and a status, ${noProvider ? 'with no' : 'under a'} provider`, async ({
+    page,
+    lab,
+    sql,
+    customer,
+  }) => {
+    await page.addInitScript((value) => (window.noProvider = value), noProvider);
+    let sockets = 0;
+    page.on('websocket', () => sockets++);
+    const renders = await visitAndCount(page, lab, `/mixed/${customer}`);
+    await expect(page.getByLabel('Total')).toHaveText('30');
+    await page.route('**/api/total/*', (route) => route.abort());
+    await sql(add(customer, 1));
+    await expect.poll(() => statusOf(page)).toEqual(['offline', 'failing']);
+    await page.unrouteAll();
+    await expect(page.getByLabel('Total')).toHaveText('31');
+    expect(renders()).toBe(0);
+    await sql(`update customers set name = 'Bea' where id = ${customer}`);
+    await expect(page.getByRole('heading')).toHaveText('Bea');
+    expect(sockets).toBe(1);
+  });
+}

@@ -1,10 +1,10 @@
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@playwright/test';
 import { waitForLive } from 'tidings/testing';
 import { postgresProgram } from '../../scripts/postgres.js';
 import { createDatabase } from '../../test/postgres.ts';
-import { freePort, root, runProcess, startProcess, temporaryFolder } from '../../test/processes.ts';
+import { freePort, runProcess, startProcess, temporaryFolder } from '../../test/processes.ts';
 import { atOurVersion, newApp } from './new-app.ts';
 
 const SCHEMA = `create table customers (id int primary key, name text);
@@ -13,8 +13,8 @@ const SCHEMA = `create table customers (id int primary key, name text);
 
 const linesOf = (text) => text.split('\n').filter(Boolean);
 
-const { peerDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-const OLDEST = `next@${peerDependencies.next.slice(1)}`;
+/** The oldest that has live pages. */
+const OLDEST = 'next@16.0.0';
 
 for (const [next, pnpm] of [
   [atOurVersion('next'), false],

@@ -39,7 +39,16 @@ test('the package holds the library and none of the app, and publint is clean', 
   const expected =
     /^package\/(package\.json|README\.md|LICENSE|schema\.sql|dist\/(lib|server)\/[\w/-]+\.(js|d\.ts))$/;
   expect(files.filter((file) => !expected.test(file))).toEqual([]);
-  const appPackages = ['better-auth', 'drizzle-orm', 'zod', 'tailwindcss', 'recharts', 'prisma'];
+  const appPackages = [
+    'better-auth',
+    'drizzle-orm',
+    'zod',
+    'tailwindcss',
+    'recharts',
+    'prisma',
+    'swr',
+    '@trpc/client',
+  ];
   expect(appPackages.filter((name) => existsSync(join(app.folder, 'node_modules', name)))).toEqual([]);
   expect(app.read('node_modules/tidings/dist/lib/browser/react/provider.js')).toMatch(/^'use client'/);
 

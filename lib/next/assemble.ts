@@ -10,15 +10,17 @@ import { broadcast, type BroadcastOptions } from '../backend/publish/broadcast.t
 import { flash } from '../backend/publish/flash.ts';
 import { QueryAnalyser } from '../backend/queries/analyser.ts';
 import { track } from '../backend/queries/track.ts';
+import { Patience } from '../backend/scopes/patience.ts';
 import { subscribe } from '../backend/subscribers/subscribe.ts';
 import type { TopicValue } from '../shared/resources/escape.ts';
 import type { AnyResource } from '../shared/resources/resource.ts';
 import type { Subject } from '../shared/resources/subject.ts';
 import { CachedReads } from './cached-reads.ts';
 import { Caches } from './caches.ts';
+import { LiveRoutes } from './live-route.ts';
 import { PageTickets } from './page-ticket.ts';
 import type { PubSub } from './pubsub.ts';
-import { hasViewer, isShared, renderHook } from './render-hook.ts';
+import { isShared, renderHook } from './render-hook.ts';
 import { RequestReads } from './request-reads.ts';
 import { routesOf } from './routes.ts';
 
@@ -43,16 +45,39 @@ export function assemble(name: string, onClosing: () => void) {
   const { store, poller, tables, limits, diagnostics, start } = instance;
   const issuer: Issuer = new Issuer(name, poller, limits, {
     guards: () => pages.guards(),
-    session: () => (hasViewer() ? instance.sessions()?.current() : undefined),
+    session: currentSession,
   });
   const caches = new Caches(instance);
   const analyser = new QueryAnalyser(instance);
   const cachedReads = new CachedReads(instance, analyser, caches);
-  const reads = new RequestReads(analyser, cachedReads, diagnostics);
-  const pages = new PageTickets(instance, { issuer, analyser, diagnostics, caches, reads });
+  const parts = { issuer, analyser, diagnostics, caches, cachedReads, patience: new Patience(diagnostics) };
+  const liveRoutes = new LiveRoutes(instance, { ...parts, route: (): string | undefined => pages.route });
+  const reads = new RequestReads(analyser, cachedReads, liveRoutes.handling, diagnostics);
+  const pages = new PageTickets(instance, { ...parts, reads });
   poller.onHead = (head) => caches.note(head);
   const loading = { log: store, issuer, tables, caches, diagnostics };
   let closing: Promise<void> | undefined;
+
+  async function currentSession() {
+    const sessions = instance.sessions();
+    const next = renderHook();
+    const context = next?.context();
+    // What Next.js is caching for all viewers has no viewer of its own.
+    if (!sessions || isShared(context)) return undefined;
+    const inHandler = liveRoutes.handling.getStore()?.sessionArguments?.();
+    if (inHandler) return sessions.current(...(inHandler as Parameters<typeof sessions.current>));
+    if (context || !next) return sessions.current();
+    // This is a script, `getServerSideProps` or the like, where Next.js's `headers()` throws.
+    try {
+      return await sessions.current();
+    } catch {
+      diagnostics.notice(
+        'A ticket was issued where session.current() cannot find the request, so it does not end with a session. ' +
+          'In an API route, wrap the handler in pubsub.liveRoute(), which passes the request on.',
+      );
+      return undefined;
+    }
+  }
 
   async function close() {
     onClosing();
@@ -80,6 +105,8 @@ export function assemble(name: string, onClosing: () => void) {
     // The entry point for Server Components replaces this.
     livePage: () => () =>
       Promise.reject(new Error('A live page renders only as a Server Component of Next.js.')),
+    liveRoute: ((handler: () => unknown) => liveRoutes.liveRoute(handler)) as PubSub['liveRoute'],
+    liveProcedure: (call) => liveRoutes.liveProcedure(call),
     broadcast: started((subject: Subject, event: string, options: BroadcastOptions = {}): Promise<unknown> =>
       broadcast(instance, subject, event, options),
     ) as unknown as PubSub['broadcast'],
@@ -115,7 +142,16 @@ export function assemble(name: string, onClosing: () => void) {
   /** The ticket of a page that has already read all that it will. */
   const pageTicket = async (...args: Parameters<typeof openPage>) =>
     (await (await openPage(...args)).ticket('complete')).ticket;
-  return { pubsub, insides: Object.assign(instance, { pages, openPage, pageTicket }) };
+  return {
+    pubsub,
+    insides: Object.assign(instance, {
+      pages,
+      openPage,
+      pageTicket,
+      analyser,
+      handling: liveRoutes.handling,
+    }),
+  };
 }
 
 export type Insides = ReturnType<typeof assemble>['insides'];

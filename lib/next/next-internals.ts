@@ -13,14 +13,17 @@
 // This file loads Next.js and React. Import it only from a bundle that Next.js builds for the server, or lazily in a
 // process that is already running Next.js.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import * as nextCache from 'next/cache.js';
-import * as workStores from 'next/dist/server/app-render/work-async-storage.external.js';
-import * as unitStores from 'next/dist/server/app-render/work-unit-async-storage.external.js';
-import { after } from 'next/server.js';
-import * as React from 'react';
+import * as cacheModule from 'next/cache.js';
+import * as serverModule from 'next/server.js';
+import * as reactModule from 'react';
 import { noteFailure } from '../shared/protocol/failed-assumptions.ts';
 import { processWide } from '../shared/support/process-wide.ts';
 import type { RenderHook, RenderContext } from './render-hook.ts';
+
+// An app on an older Next.js or React bundles this file too. A bundler would fail on each name that they do not export.
+const nextCache = { ...cacheModule };
+const nextServer = { ...serverModule };
+const React = { ...reactModule };
 
 interface CacheEntry {
   tags?: string[];
@@ -77,8 +80,31 @@ const { watched, servedTags, checksByTag, unstableCacheTags } = processWide('tid
   unstableCacheTags: new AsyncLocalStorage<string[]>(),
 }));
 
-const workStore = () => (workStores.workAsyncStorage as unknown as Storage<WorkStore>)?.getStore();
-const unitStore = () => (unitStores.workUnitAsyncStorage as unknown as Storage<UnitStore>)?.getStore();
+interface Stores {
+  workAsyncStorage?: Storage<WorkStore>;
+  workUnitAsyncStorage?: Storage<UnitStore>;
+}
+
+const STORE_FILE = /next[\\/]dist[\\/]server[\\/]app-render[\\/]work(-unit)?-async-storage\.external\.js$/;
+let stores: Stores = {};
+
+/**
+ * Next.js 14 lacks these two files, so an import of them would fail the build of every app on it. Later releases keep
+ * them out of their bundles, and load them before any of the app's code. So they are taken from Node.js's own modules.
+ */
+function findStores(): Stores {
+  if (stores.workAsyncStorage) return stores;
+  // webpack would replace an imported `createRequire`.
+  const { createRequire } = process.getBuiltinModule('node:module');
+  const loaded = Object.entries(createRequire(process.execPath).cache).filter(([path]) =>
+    STORE_FILE.test(path),
+  );
+  stores = Object.assign({}, ...loaded.map(([, module]) => module?.exports as Stores)) as Stores;
+  return stores;
+}
+
+const workStore = () => findStores().workAsyncStorage?.getStore();
+const unitStore = () => findStores().workUnitAsyncStorage?.getStore();
 const incrementalCache = () => workStore()?.incrementalCache ?? nextGlobals.__incrementalCache;
 
 /** Returns the same object throughout one render, by React's public API. Outside a render, each call returns a new one. */
@@ -218,7 +244,7 @@ function afterResponse(work: () => Promise<void>): void {
   };
   const timeout = setTimeout(runFromTimer, MAX_RENDER_MS).unref();
   React.cacheSignal?.()?.addEventListener('abort', () => setTimeout(runFromTimer, STORING_MS).unref());
-  after(runOnce);
+  nextServer.after(runOnce);
 }
 
 export const nextHook: RenderHook = {
@@ -240,7 +266,7 @@ export const nextHook: RenderHook = {
   afterResponse,
   expireTags,
   expireAfterResponse: (tags) =>
-    after(() => tags.forEach((tag) => nextCache.revalidateTag(tag, { expire: 0 }))),
+    nextServer.after(() => tags.forEach((tag) => nextCache.revalidateTag(tag, { expire: 0 }))),
   beforeServing(tag, check) {
     checksByTag.set(tag, check);
   },

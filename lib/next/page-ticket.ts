@@ -106,7 +106,10 @@ export class PageTickets {
         reads.push(everyTable('a layout stands for its pages, which a navigation renders without it'));
       if (stage === 'open-ended')
         reads.push(everyTable('it gave something, such as a stream, that may read later'));
-      return this.#limitCache(context, await scope.ticket(reads, stage === 'rendering' ? undefined : id));
+      return this.#limitCache(
+        context,
+        await scope.ticket(reads, { id: stage === 'rendering' ? undefined : id }),
+      );
     };
     return { id, route: this.route, countReads: () => readSoFar().length, ticket };
   }

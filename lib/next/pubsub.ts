@@ -1,6 +1,7 @@
 import type pg from 'pg';
 import type { ReactNode } from 'react';
 import type { DependenciesOf } from './page-ticket.ts';
+import type { ProcedureCall } from './live-route.ts';
 import type { Routes } from './routes.ts';
 import type { Dependencies } from '../backend/dependencies/dependencies.ts';
 import type { SessionId } from '../backend/access/sessions.ts';
@@ -33,8 +34,22 @@ export interface PubSub {
   ): (props: Props) => Promise<ReactNode>;
 
   /**
-   * Lets live pages and `'use cache'` functions learn what they read through this client: postgres.js, a `pg` Pool or
-   * Client, or Prisma. It keeps its type and behaviour.
+   * Wraps an API's handler, so that a live query which fetches from it follows the rows that the request read. It takes
+   * a route handler, an API route of the Pages Router, an Express handler, or any function from a `Request` to a `Response`.
+   * @example export const GET = pubsub.liveRoute(async (request) => Response.json(await tasksOf(request)));
+   */
+  liveRoute<Handler extends (request: Request, ...rest: never[]) => unknown>(handler: Handler): Handler;
+  liveRoute<Handler extends (...args: never[]) => unknown>(handler: Handler): Handler;
+
+  /**
+   * A tRPC middleware that gives each query of a batch a ticket of its own. The router's handler must be a `liveRoute`.
+   * @example export const procedure = t.procedure.use(pubsub.liveProcedure);
+   */
+  liveProcedure: <Result>(call: ProcedureCall<Result>) => Promise<Result>;
+
+  /**
+   * Lets live pages, live routes and `'use cache'` functions learn what they read through this client: postgres.js, a
+   * `pg` Pool or Client, Prisma, or Neon's. It keeps its type and behaviour. Use the client that this returns.
    * @example export const db = drizzle(pubsub.track(new Pool({ connectionString })));
    */
   track<Client extends object>(client: Client): Client;

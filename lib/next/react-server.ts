@@ -1,6 +1,6 @@
 // `tidings/server` as Next.js's server components, actions and route handlers get it.
 import manifest from 'next/package.json' with { type: 'json' };
-import { checkNextVersion } from '../shared/protocol/assumptions.ts';
+import { checkNextForPages, OLDEST_NEXT_FOR_PAGES } from '../shared/protocol/assumptions.ts';
 import { guardCookies } from './render-cookies.ts';
 import { livePage } from './live-page.tsx';
 import { nextHook } from './next-internals.ts';
@@ -10,8 +10,8 @@ import type { PubSub, PubSubOptions } from './pubsub.ts';
 
 export { openDatabase } from '../backend/database/default-database.ts';
 
-checkNextVersion(manifest.version);
-setRenderHook(nextHook);
+// Live queries need none of Next.js's internals, and those of an older release are not the ones that we know.
+if (Number.parseInt(manifest.version) >= OLDEST_NEXT_FOR_PAGES) setRenderHook(nextHook);
 guardCookies();
 
 const inThisBundle = new WeakMap<PubSub, PubSub>();
@@ -20,7 +20,10 @@ const inThisBundle = new WeakMap<PubSub, PubSub>();
 export function createPubSub(options?: PubSubOptions): PubSub {
   const instance = createShared(options);
   if (!inThisBundle.has(instance)) {
-    const wrap = livePage.bind(null, insidesOf(instance).openPage) as PubSub['livePage'];
+    const wrap: PubSub['livePage'] = (Page, dependencies) => {
+      checkNextForPages(manifest.version);
+      return livePage(insidesOf(instance).openPage, Page, dependencies);
+    };
     const copy = Object.defineProperties({} as PubSub, Object.getOwnPropertyDescriptors(instance));
     inThisBundle.set(instance, Object.assign(copy, { livePage: wrap }));
   }

@@ -10,7 +10,9 @@
 // see those of a middleware that runs in another process.
 import { subscribe } from 'node:diagnostics_channel';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { keepTicketPrivate } from '../backend/scopes/node-response.ts';
 import { RENDER_HEADER } from '../shared/protocol/progress.ts';
+import { ASK_HEADER } from '../shared/protocol/query-tickets.ts';
 import { BoundedMap } from '../shared/support/maps.ts';
 import { processWide } from '../shared/support/process-wide.ts';
 
@@ -67,23 +69,29 @@ function dropRenewals({ request, response }: Exchange, deletions: Deletions): vo
   if (kept.length < cookies.length) response.setHeader('set-cookie', kept);
 }
 
-function startGuard(): void {
-  const deletions: Deletions = new BoundedMap(MAX_DELETIONS);
-  subscribe('http.server.request.start', (message) => {
-    const exchange = message as Exchange;
-    const { request, response } = exchange;
-    if (!request.headers.cookie) return;
-    // Node.js calls `writeHead` for every response, and that is the last moment at which headers can be changed.
-    const { writeHead } = response;
-    response.writeHead = function (this: ServerResponse, ...args: Parameters<typeof writeHead>) {
-      if (request.headers[RENDER_HEADER] && !this.headersSent) dropRenewals(exchange, deletions);
-      noteDeletions(exchange, deletions);
-      return writeHead.apply(this, args);
-    } as typeof writeHead;
-  });
+const { deletions, guarded } = processWide('cookies', () => ({
+  deletions: new BoundedMap<string, number>(MAX_DELETIONS),
+  guarded: new WeakSet<ServerResponse>(),
+}));
+
+/** Guards one response. A server that loads its routes lazily has begun its first request before `guardCookies` runs. */
+export function guardExchange(exchange: Exchange): void {
+  const { request, response } = exchange;
+  if (!(request.headers.cookie ?? request.headers[ASK_HEADER]) || guarded.has(response)) return;
+  guarded.add(response);
+  // Node.js calls `writeHead` for every response, and that is the last moment at which headers can be changed.
+  const { writeHead } = response;
+  response.writeHead = function (this: ServerResponse, ...args: Parameters<typeof writeHead>) {
+    if (request.headers[RENDER_HEADER] && !this.headersSent) dropRenewals(exchange, deletions);
+    noteDeletions(exchange, deletions);
+    if (!this.headersSent) keepTicketPrivate(response);
+    return writeHead.apply(this, args);
+  } as typeof writeHead;
 }
 
 /** Guards every HTTP server in this process. Each bundle calls this, and only the first call does anything. */
 export function guardCookies(): void {
-  processWide('cookieGuard', startGuard);
+  processWide('cookieGuard', () =>
+    subscribe('http.server.request.start', (message) => guardExchange(message as Exchange)),
+  );
 }

@@ -67,14 +67,3 @@ export const renderHook = () => registered.hook;
 /** Whether what is being made will be stored, and served to other viewers. */
 export const isShared = (context?: RenderContext) =>
   ['function', 'static', 'unstable'].includes(context?.kind ?? '');
-
-/**
- * Whether the app may be asked for the viewer's session. Next.js has no cookies to read outside a request, or while it
- * makes an entry for all viewers. Without Next.js, nothing is known to stand in the way.
- */
-export function hasViewer(): boolean {
-  const next = renderHook();
-  if (!next) return true;
-  const context = next.context();
-  return context !== undefined && !isShared(context);
-}

@@ -1,7 +1,7 @@
 /**
- * Finds whose query it is when a tracked client runs one during a render of Next.js.
+ * Finds whose query it is when a tracked client runs one.
  *
- * React calls a page's components by itself, and a layout before the page, so no function of ours is around them. The
+ * In a live route, the async context says so. But React calls a page's components by itself, and a layout before the page, so no function of ours is around them. The
  * query is therefore credited to the request that Next.js says it is in. A query inside `'use cache'` is credited to
  * the cached value instead, since later requests are served that value and run no query.
  */
@@ -9,6 +9,7 @@ import type { Diagnostics } from '../backend/operator/diagnostics.ts';
 import type { QueryAnalyser } from '../backend/queries/analyser.ts';
 import type { Listener } from '../backend/queries/listeners.ts';
 import type { Reads } from '../backend/queries/reads.ts';
+import type { HandlingStorage } from '../backend/scopes/live-request.ts';
 import { SeenQueries } from '../backend/scopes/seen-queries.ts';
 import type { CachedReads } from './cached-reads.ts';
 import { renderHook, type RenderContext } from './render-hook.ts';
@@ -19,22 +20,23 @@ export class RequestReads {
   constructor(
     private readonly analyser: QueryAnalyser,
     private readonly cached: CachedReads,
+    private readonly handling: HandlingStorage,
     private readonly diagnostics: Diagnostics,
   ) {}
 
   /** For `track`: who must hear of a query that is being asked for now. */
   listenerNow(): Listener | undefined {
     const context = renderHook()?.context();
-    if (!context || context.kind === 'action') return undefined;
-    if (context.kind === 'function') return this.cached.listenerFor(context);
-    if (context.kind !== 'unstable') return this.#queriesOf(context.key).listener;
+    if (context?.kind === 'function') return this.cached.listenerFor(context);
     // `unstable_cache` takes its tags before its function runs, so a query cannot add any.
-    if (this.cached.isInUntaggedEntry()) {
+    if (context?.kind === 'unstable' && this.cached.isInUntaggedEntry()) {
       this.diagnostics.warn(
         'A tracked query ran in an unstable_cache that has no tags from pubsub.cacheTags(), so no write will expire it. Add them.',
       );
     }
-    return this.#queriesOf(context.request).listener;
+    const inLiveRoute = this.handling.getStore()?.listener;
+    if (inLiveRoute || !context || context.kind === 'action') return inLiveRoute;
+    return this.#queriesOf(context.kind === 'unstable' ? context.request : context.key).listener;
   }
 
   /** All that a render has read so far, by its own queries and through cached values. */

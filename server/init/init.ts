@@ -1,4 +1,4 @@
-// `tidings init` prepares an App Router project for Tidings.
+// `tidings init` prepares a project for Tidings: a Next.js app on either router, or a Node.js server with no Next.js.
 //
 // It works in someone else's code, so it replaces no file, and running it twice does no harm. Each step looks at what is
 // there, makes a small edit if it safely can, and returns notes that say what it did or what is left to do by hand.
@@ -7,9 +7,14 @@ import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } fr
 import { dirname, join } from 'node:path';
 import { DATABASE_VARIABLES } from '../../lib/backend/database/default-database.ts';
 import { parseTableName } from '../../lib/backend/triggers/table-name.ts';
+import { OLDEST_NEXT_FOR_PAGES } from '../../lib/shared/protocol/assumptions.ts';
+import { findConfig } from '../find-config.ts';
+import { nextVersion } from '../next-app.ts';
+import { makeQueriesLive } from './live-queries.ts';
 import { lineEndOf, readManifest, updateScripts } from './manifest.ts';
+import { importPath, sourceFiles } from './source-edits.ts';
 import { pubsubFile, ROUTE, routeFile } from './templates.ts';
-import { importPath, sourceFiles, trackClients } from './track-client.ts';
+import { trackClients } from './track-client.ts';
 
 const ENV_FILES = [
   '.env',
@@ -112,59 +117,87 @@ function addDrizzleSchemaFilter(root: string): string[] {
   return [`Changed  ${file}, so that drizzle-kit leaves the schema tidings alone\n           + ${added}`];
 }
 
+/** Where the project keeps its code. `app` is the App Router's folder, whether or not that exists yet. */
+function layoutOf(root: string) {
+  const find = (...folders: string[]) => folders.find((folder) => existsSync(join(root, folder)));
+  const app = find('app', 'src/app');
+  const pages = find('pages', 'src/pages');
+  const source = dirname(app ?? pages ?? (find('src') ? 'src/app' : 'app'));
+  const { dependencies, devDependencies } = readManifest(join(root, 'package.json')).manifest;
+  const packages = Object.keys({ ...dependencies, ...devDependencies });
+  // Other frameworks have folders of these names too.
+  const isNext = (app ?? pages) !== undefined && (packages.length === 0 || packages.includes('next'));
+  const hasAppRouter =
+    isNext && sourceFiles(root).some((file) => /^(src\/)?app\/(.*\/)?(layout|page)\./.test(file));
+  return {
+    isNext,
+    app: app ?? `${source}/app`.replace('./', ''),
+    // A file in pages/ would be a page.
+    home: isNext && app && (hasAppRouter || !pages) ? app : source,
+    hasLivePages: hasAppRouter && !(Number.parseInt(nextVersion(root) ?? '') < OLDEST_NEXT_FOR_PAGES),
+  };
+}
+
+function adviceOnPages(root: string): string[] {
+  const advice = ['To make a Server Component live:', '', '  export default pubsub.livePage(Page);'];
+  if (!usesCacheComponents(root)) return advice;
+  return [
+    ...advice,
+    '',
+    'This app uses cacheComponents, so a live page needs a loading file or a <Suspense> above it.',
+  ];
+}
+
 /** Returns the report to print. */
 export function init(root: string, options: { route?: boolean; tables?: string }): string {
-  // This throws if package.json is missing or broken, before any file has been written.
-  readManifest(join(root, 'package.json'));
-  const app = ['app', 'src/app'].find((folder) => existsSync(join(root, folder)));
-  if (!app) throw new Error('There is no app/ or src/app/ folder here. Tidings needs the App Router.');
+  // These throw if package.json or a table's name is wrong, before any file has been written.
+  const { isNext, app, home, hasLivePages } = layoutOf(root);
   const tables = readTables(options.tables);
   const newExtension = existsSync(join(root, 'tsconfig.json')) ? 'ts' : 'js';
   const notes: string[] = [];
 
-  // These two take a path inside the app's folder, with no extension, and return a path from `root`.
-  const findInApp = (name: string) =>
+  // These two take a path with no extension.
+  const find = (name: string) =>
     ['ts', 'tsx', 'js', 'jsx']
-      .map((extension) => `${app}/${name}.${extension}`)
+      .map((extension) => `${name}.${extension}`)
       .find((file) => existsSync(join(root, file)));
-  function createInApp(name: string, textFor: (file: string) => string): string {
-    const existing = findInApp(name);
+  function create(name: string, textFor: (file: string) => string, existing = find(name)): string {
     if (existing) {
       notes.push(`Kept     ${existing}`);
       return existing;
     }
-    const file = `${app}/${name}.${newExtension}`;
+    const file = `${name}.${newExtension}`.replace(/^\.\//, '');
     mkdirSync(dirname(join(root, file)), { recursive: true });
     writeFileSync(join(root, file), textFor(file), { flag: 'wx' });
     notes.push(`Created  ${file}`);
     return file;
   }
 
-  const routeName = `${ROUTE.slice(1)}/[[...path]]/route`;
+  // A route handler needs no layout, so an app on the Pages Router can have this one too.
+  const routeName = `${app}${ROUTE}/[[...path]]/route`;
   // An app that was set up with --route keeps to its route when `init` runs again without the flag.
-  const usesRoute = options.route ?? findInApp(routeName) !== undefined;
+  const usesRoute = isNext && (options.route ?? find(routeName) !== undefined);
   const variable = findDatabaseVariable(root);
-  if (!usesRoute) notes.push(...updateScripts(join(root, 'package.json')));
-  const pubsub = createInApp('pubsub', () => pubsubFile(tables, usesRoute));
+  if (isNext && !usesRoute) notes.push(...updateScripts(join(root, 'package.json')));
+  const pubsub = create(`${home}/pubsub`, () => pubsubFile(tables, usesRoute), findConfig(root));
   if (usesRoute) {
-    createInApp(routeName, (file) => routeFile(importPath(file, pubsub)));
+    create(routeName, (file) => routeFile(importPath(root, file, pubsub)));
     notes.push(...addRoute(root, pubsub));
   }
   if (!variable) notes.push(ignoreDataFolder(join(root, '.gitignore')));
-  notes.push(...addPgUnderPnpm(root));
+  if (isNext) notes.push(...addPgUnderPnpm(root));
   notes.push(...addDrizzleSchemaFilter(root));
   notes.push(...trackClients(root, pubsub));
+  notes.push(...makeQueriesLive(root, pubsub));
+  if (!isNext)
+    notes.push("Serve the relay on your HTTP server, with attachRelay(server, pubsub) from 'tidings/relay'.");
   return [
     ...notes,
     '',
     variable
       ? `The database is the one in ${variable}.`
       : `Neither ${DATABASE_VARIABLES.join(' nor ')} is set, so the database is an embedded one in .data.`,
-    `Its tables get triggers when the app first uses Tidings: ${pubsub} says which. To make a page live:`,
-    '',
-    '  export default pubsub.livePage(Page);',
-    ...(usesCacheComponents(root)
-      ? ['', 'This app uses cacheComponents, so a live page needs a loading file or a <Suspense> above it.']
-      : []),
+    `Its tables get triggers when the app first uses Tidings: ${pubsub} says which.`,
+    ...(hasLivePages ? adviceOnPages(root) : []),
   ].join('\n');
 }

@@ -1,11 +1,10 @@
 // Reads the app's package.json, and edits its scripts while keeping its indentation and line ends.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 
-type Manifest = { scripts?: Record<string, string> };
+type Manifest = Partial<Record<'scripts' | 'dependencies' | 'devDependencies', Record<string, string>>>;
 
 export function readManifest(path: string): { text: string; manifest: Manifest } {
-  if (!existsSync(path))
-    throw new Error("There is no package.json here. Run this in your Next.js app's folder.");
+  if (!existsSync(path)) throw new Error("There is no package.json here. Run this in your app's folder.");
   const text = readFileSync(path, 'utf8');
   try {
     // JSON.parse refuses the byte order mark that some Windows editors write.

@@ -4,6 +4,7 @@
  * (relay/session-checks.ts).
  */
 import { createHash } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { textOf } from '../../shared/resources/escape.ts';
 
 export type SessionId = string | number | bigint;
@@ -16,8 +17,17 @@ export interface Session {
 
 /** How Tidings learns of the app's sessions, so that a page stops receiving when its session ends. */
 export interface SessionOptions {
-  /** The session of the current request, if it has one. Every ticket that the request issues is tied to it. */
-  current(): Session | null | undefined | Promise<Session | null | undefined>;
+  /**
+   * The session of the current request, if it has one. Every ticket that the request issues is tied to it.
+   * Under `liveRoute` it is given the request, always as a `Request`. Express and the Pages Router add their own `req`
+   * and `res`. A Server Component has no request to give, so use Next.js's `headers()` there.
+   * @example current: async (request) => sessionOf(request?.headers ?? (await headers()))
+   */
+  current(
+    request?: Request,
+    req?: IncomingMessage,
+    res?: ServerResponse,
+  ): Session | null | undefined | Promise<Session | null | undefined>;
   /**
    * Returns the ids of those sessions that have not ended. A relay calls it every `sessionCheckMs`. If you leave it
    * out, or the relay does not run your code, the pages render again at that interval instead.

@@ -88,6 +88,7 @@ export class QueryAnalyser {
 
   /** Await `ready` first. This method itself waits for nothing, and asks the database nothing. */
   analyse(query: SeenQuery): Reads {
+    if (query.tables) return this.#analyseTables(query.tables);
     if (query.text === undefined) return unknownQuery('the client did not show its SQL');
     const schema = this.#schemas.current();
     if (!schema) return unknownQuery(`the ${this.#parse ? 'catalog' : 'parser'} is not loaded`, query.text);
@@ -149,6 +150,24 @@ export class QueryAnalyser {
   /** Merges a page's dependencies, and makes them take at most `maxBytes` as deflated JSON. */
   fit(depends: Dependency[], maxBytes: number): Promise<{ depends: Dependency[]; widened: Widening[] }> {
     return fit(depends, maxBytes, this.#schemas.current(), this.instance.store);
+  }
+
+  /** For a client that hides its SQL. The schema is hidden too, so a name stands for the tables of that name in all schemas. */
+  #analyseTables(names: string[]): Reads {
+    const relations =
+      this.#schemas.current()?.catalog.relations.filter(({ name }) => names.includes(name)) ?? [];
+    // Only an implicit many-to-many relation of Prisma's has the table whose name starts with an underscore.
+    const missing = names.find(
+      (name) => !name.startsWith('_') && !relations.some((each) => each.name === name),
+    );
+    if (missing)
+      return unknownQuery(`the client did not show its SQL, and its model's table ${missing} is unknown`);
+    const reads = this.analyse({
+      text: relations.map((each) => `select from ${sqlName(each)}`).join(' union all '),
+    });
+    const why =
+      'it depends on whole tables: this Prisma client does not show its SQL. Give it a driver adapter, with engineType = "client"';
+    return { ...reads, widened: [{ query: relations.map(({ name }) => name).join(', '), why }] };
   }
 
   async #loadParser(): Promise<void> {

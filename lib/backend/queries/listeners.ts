@@ -1,9 +1,15 @@
+/**
+ * What the trackers of all drivers share. Each patches a client in place, so that a query is told to whoever listens in
+ * the async context that asks for it: a live page's render, or a live route's request.
+ */
 import { AsyncResource } from 'node:async_hooks';
 
-/** A statement that a client was asked to run. With no text, it could be any. */
+/** A statement that a client was asked to run. With neither `text` nor `tables`, it could be any. */
 export interface SeenQuery {
   text?: string;
   values?: readonly unknown[];
+  /** Where the SQL is hidden: the bare names of the tables that the statement may read. */
+  tables?: string[];
 }
 
 export type Listener = (query: SeenQuery) => void;
@@ -11,7 +17,7 @@ export type Listener = (query: SeenQuery) => void;
 /** Gives whoever wants to hear of a query that is asked for in the current async context. */
 export type ListenerNow = () => Listener | undefined;
 
-/** Those who track one client, by the name of their instance. */
+/** The instances that track one client, by name. */
 export type Trackers = Map<string, ListenerNow>;
 
 // Each bundle of an app holds its own copy of this code, and all must find the same marks.
@@ -19,7 +25,7 @@ const TRACKERS = Symbol.for('tidings.trackers');
 
 export const trackersOf = (target: object) => (target as { [TRACKERS]?: Trackers })[TRACKERS];
 
-/** Gives `target` these trackers. False if it has some already, and so has been patched. */
+/** Marks `target` as patched, and gives it these trackers. Returns false if it had been marked already. */
 export function mark(target: object, trackers: Trackers = new Map()): boolean {
   if (Object.hasOwn(target, TRACKERS)) return false;
   Object.defineProperty(target, TRACKERS, { value: trackers });
@@ -28,12 +34,14 @@ export function mark(target: object, trackers: Trackers = new Map()): boolean {
 
 export const listenersNow = (trackers: Trackers) => [...trackers.values()].flatMap((now) => now() ?? []);
 
+/** The app may fill the same arrays again for its next query, before this one has been analysed. */
+const copyArrays = (value: unknown): unknown => (Array.isArray(value) ? value.map(copyArrays) : value);
+
+/** Tells of a query, whatever the app has passed as its text and values. */
 export function tell(listeners: readonly Listener[], text?: unknown, values?: unknown): void {
   if (listeners.length === 0) return;
-  // A copy, since the app may fill the same arrays again for its next query.
-  const copy = (value: unknown): unknown => (Array.isArray(value) ? value.map(copy) : value);
-  const query =
-    typeof text === 'string' ? { text, values: Array.isArray(values) ? values.map(copy) : [] } : {};
+  const copied = Array.isArray(values) ? values.map(copyArrays) : [];
+  const query = typeof text === 'string' ? { text, values: copied } : {};
   for (const listener of listeners) listener(query);
 }
 

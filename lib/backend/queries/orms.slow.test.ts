@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { PrismaPg } from '@prisma/adapter-pg';
@@ -206,7 +207,7 @@ test('a Prisma client that was tracked after it connected widens until its SQL i
   const prisma = await openPrisma();
   await prisma.$connect();
   const read = () => seenIn(() => tracked(prisma).user.findMany());
-  for (const seen of await Promise.all([read(), read()])) expect(seen).toContainEqual({});
+  for (const seen of await Promise.all([read(), read()])) expect(seen).toContainEqual({ tables: ['users'] });
   expect(await read()).toEqual([{ text: expect.stringContaining('"users"'), values: expect.anything() }]);
 });
 
@@ -248,6 +249,27 @@ describe('Prisma', () => {
       });
       expect(idsIn(seen).flat()).toEqual([111, 121, 211]);
     }
+  });
+
+  test('where the adapter is called with no context, as by the Rust engine, the named models count whole', async () => {
+    const prisma = tracked(await openPrisma());
+    await prisma.$connect();
+    const outside = new AsyncResource('engine');
+    const { request } = prisma._engine;
+    prisma._engine.request = (...args) => outside.runInAsyncScope(request, prisma._engine, ...args);
+    const dependsOf = async (read) =>
+      (await seenIn(read)).flatMap((query) => pages.analyser.analyse(query).depends);
+    const all = {
+      named: await dependsOf(() =>
+        prisma.project.findMany({ where: { id: 11, team: { slug: 'one' } }, include: { tasks: true } }),
+      ),
+      counted: await dependsOf(() => prisma.user.findMany({ select: { _count: true } })),
+      raw: await dependsOf(() => prisma.$queryRaw`select 1 from teams`),
+    };
+    const after = (table) => pages.renders(all, () => run(`update ${table} set id = id`));
+    expect(await after('teams')).toEqual(['named', 'raw']);
+    expect(await after('tasks')).toEqual(['counted', 'named', 'raw']);
+    expect(await after('comments')).toEqual(['raw']);
   });
 
   test('a team with 50,000 tasks is still narrowed to that team', async () => {

@@ -1,3 +1,10 @@
+/**
+ * Tracks a `pg` Pool or Client, and Neon's, which are built on them.
+ *
+ * A connection serves one request after another, and the driver calls back in the async context of whichever request
+ * opened or freed it. So every callback is bound to its caller's context. Otherwise a query in a callback would be
+ * credited to another request.
+ */
 import { OWN } from '../database/own-statement.ts';
 import { inThisContext, listenersNow, mark, tell, type Trackers, trackersOf, wrap } from './listeners.ts';
 
@@ -23,20 +30,26 @@ interface Statement {
   types?: object;
 }
 
+const statementOf = (first: unknown) =>
+  (typeof first === 'string' ? { text: first } : (first ?? {})) as Statement;
+
+const isOurs = ({ types }: Statement) => types !== undefined && types !== null && OWN in types;
+
+/** `prepared` has the texts of the connection's prepared statements, which a query may give by name alone. */
+function tellOfCall([first, second]: unknown[], trackers: Trackers, prepared?: Record<string, string>): void {
+  const given = statementOf(first);
+  const { text, values, name = '' } = given.cursor ?? given;
+  const passed = Array.isArray(second) && !given.submit ? second : values;
+  tell(listenersNow(trackers), text ?? prepared?.[name], passed);
+}
+
 function patchClient(client: PgClient, trackers?: Trackers): void {
   if (!mark(client, trackers)) return;
   wrap(client, 'connect', (connect, args) => connect(args.map(inThisContext)));
   wrap(client, 'query', (query, args) => {
-    const [first, second] = args;
-    const given = (typeof first === 'string' ? { text: first } : (first ?? {})) as Statement;
-    if (given.types && OWN in given.types) return query(args);
-
-    const listeners = listenersNow(trackersOf(client)!);
-    if (listeners.length > 0) {
-      const { text, values, name = '' } = given.cursor ?? given;
-      const passed = Array.isArray(second) && !given.submit ? second : values;
-      tell(listeners, text ?? client.connection?.parsedStatements?.[name], passed);
-    }
+    const given = statementOf(args[0]);
+    if (isOurs(given)) return query(args);
+    tellOfCall(args, trackersOf(client)!, client.connection?.parsedStatements);
     const bound = args.map(inThisContext);
     if (given.callback && given.submit) given.callback = inThisContext(given.callback);
     else if (given.callback && given.constructor === Object)
@@ -48,11 +61,23 @@ function patchClient(client: PgClient, trackers?: Trackers): void {
 /** A pool's `query` borrows a client through `connect`, so its clients see every statement. */
 function patchPool(pool: PgPool): void {
   if (!mark(pool)) return;
-  const patch = (client: PgClient) => patchClient(client, trackersOf(pool));
+  const trackers = trackersOf(pool)!;
+  const patch = (client: PgClient) => patchClient(client, trackers);
   pool._clients?.forEach(patch);
   // Not on `connect`, whose listeners are also run for our own connections.
   pool.prependListener('acquire', patch);
-  wrap(pool, 'connect', (connect, args) => connect(args.map(inThisContext)));
+  let borrowed = 0;
+  wrap(pool, 'connect', (connect, args) => {
+    borrowed++;
+    return connect(args.map(inThisContext));
+  });
+  // With `poolQueryViaFetch`, Neon's pool sends a query over HTTP, and borrows no client.
+  wrap(pool, 'query', (query, args) => {
+    const before = borrowed;
+    const result = query(args);
+    if (borrowed === before && !isOurs(statementOf(args[0]))) tellOfCall(args, trackers);
+    return result;
+  });
 }
 
 /** Undefined unless this is a `pg` Pool or Client. */

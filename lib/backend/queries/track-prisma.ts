@@ -1,30 +1,52 @@
+/**
+ * Tracks a Prisma client.
+ *
+ * Prisma gathers the operations of one tick in a loader, and makes their SQL later, in another async context. So two
+ * places are patched. The loader notes who asked for each operation, and runs it in a context that names those listeners.
+ * The driver adapter, through which the SQL goes, tells them of each statement.
+ *
+ * The Rust engine and Accelerate have no adapter, or call it with no context. An operation of which no SQL was seen is
+ * therefore told of by the models that it names, so none is ever missed.
+ */
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { processWide } from '../../shared/support/process-wide.ts';
 import { type Listener, listenersNow, mark, tell, type Trackers, trackersOf, wrap } from './listeners.ts';
+import { type DataModel, type ProtocolQuery, tablesOf } from './prisma-models.ts';
 
-/** The parts of a Prisma 7 client that are patched. Those that `$extends` makes share them. */
+/** The parts of a Prisma client that are used. The clients that `$extends` makes share them. */
 interface PrismaInsides {
   _requestHandler?: { dataloader?: { options?: Record<string, unknown> } };
-  _engineConfig?: { adapter?: { adapterName?: string; connect(): Promise<object> } };
+  _engineConfig?: { adapter?: { adapterName?: string; connect?(): Promise<object> } };
+  _runtimeDataModel?: DataModel;
 }
 
 /** One call of a model's method, or one raw query. */
 interface Operation {
   transaction?: unknown;
+  protocolQuery?: ProtocolQuery;
 }
 
-// On the global object, since an adapter's class is patched once, by whichever bundle comes first.
-const SLOT = Symbol.for('tidings.prisma');
-const shared = globalThis as { [SLOT]?: AsyncLocalStorage<Listener[]> };
-const running = () => (shared[SLOT] ??= new AsyncLocalStorage());
+/** The operations that the loader is running as one. */
+interface Batch {
+  listeners: Listener[];
+  hasShownSql: boolean;
+}
 
-/** Patches the class of a driver adapter or of its transactions, through which all of Prisma's SQL goes. */
+// One for the process, since an adapter's class is patched once, by whichever bundle comes first.
+const running = processWide('prisma', () => new AsyncLocalStorage<Batch>());
+
+/** Patches the class of a driver adapter or of its transactions. */
 function patchQueryable<Queryable extends object>(queryable: Queryable): Queryable {
   for (let owner: object = queryable; 'queryRaw' in owner; owner = Object.getPrototypeOf(owner) as object) {
     if (!mark(owner)) continue;
     for (const method of ['queryRaw', 'executeRaw'].filter((name) => Object.hasOwn(owner, name))) {
       wrap(owner, method, (run, args) => {
         const { sql, args: values } = args[0] as { sql?: string; args?: unknown[] };
-        tell(running().getStore() ?? [], sql, values);
+        const batch = running.getStore();
+        if (batch) {
+          batch.hasShownSql = true;
+          tell(batch.listeners, sql, values);
+        }
         return run(args);
       });
     }
@@ -34,42 +56,54 @@ function patchQueryable<Queryable extends object>(queryable: Queryable): Queryab
   return queryable;
 }
 
-/** Runs an operation, and calls `missed` before it ends unless all its SQL was seen. */
-type Watch = (run: () => Promise<unknown>, missed: () => void) => Promise<unknown>;
-
-/** Through Accelerate there is no adapter, and no SQL is ever seen. */
-function patchAdapter({ _engineConfig: { adapter } = {} }: PrismaInsides): Watch {
-  const connect = adapter?.connect.bind(adapter);
-  let connectedSince = false;
-  let isClassPatched = false;
-  if (adapter) {
-    wrap(adapter, 'connect', async (proceed, args) => {
-      const connected = patchQueryable((await proceed(args)) as object);
-      connectedSince = true;
-      return connected;
-    });
-  }
-  return (run, missed) => {
-    if (connectedSince || isClassPatched) return run();
-    return run().finally(async () => {
-      if (connectedSince) return;
-      missed();
-      // The client connected before it was tracked. A spare adapter opens nothing, and leads to the class.
-      if (isClassPatched || adapter?.adapterName !== '@prisma/adapter-pg') return;
-      isClassPatched = await connect!()
-        .then(patchQueryable)
-        .then(Boolean, () => false);
-    });
-  };
+/** Patches the adapter when it connects. Gives the function to call if SQL was missed, as when it had connected already. */
+function patchAdapter({
+  _engineConfig: { adapter } = {},
+}: PrismaInsides): () => Promise<unknown> | undefined {
+  if (!adapter?.connect) return () => undefined;
+  let isPatched = false;
+  wrap(adapter, 'connect', async (connect, args) => {
+    const connected = patchQueryable((await connect(args)) as object);
+    isPatched = true;
+    return connected;
+  });
+  // With this adapter, connecting once more opens nothing, and leads to the class that the first connection uses too.
+  return () =>
+    isPatched || adapter.adapterName !== '@prisma/adapter-pg'
+      ? undefined
+      : adapter.connect!().catch(() => {});
 }
 
-function patchLoader(loader: object, options: object, watch: Watch): void {
+function patchLoader(loader: object, options: object, client: PrismaInsides): void {
+  const onMissed = patchAdapter(client);
   const askers = new WeakMap<Operation, { listeners: Listener[]; context: AsyncResource }>();
-  const numbers = new WeakMap<Listener, number>();
-  let count = 0;
-  function numberOf(listener: Listener): number {
-    if (!numbers.has(listener)) numbers.set(listener, ++count);
-    return numbers.get(listener)!;
+  const listenerIds = new WeakMap<Listener, number>();
+  let lastId = 0;
+  function idOf(listener: Listener): number {
+    if (!listenerIds.has(listener)) listenerIds.set(listener, ++lastId);
+    return listenerIds.get(listener)!;
+  }
+
+  async function runBatch(operations: Operation[], load: () => unknown): Promise<unknown> {
+    const asking = operations.flatMap((each) => askers.get(each) ?? []);
+    const batch: Batch = {
+      listeners: [...new Set(asking.flatMap(({ listeners }) => listeners))],
+      hasShownSql: false,
+    };
+    const run = () => running.run(batch, load);
+    try {
+      return await (asking[0] ? asking[0].context.runInAsyncScope(run) : run());
+    } finally {
+      // An engine may go on calling its adapter in the context of the operation that started it.
+      const listeners = batch.listeners.splice(0);
+      if (!batch.hasShownSql) {
+        for (const { protocolQuery = {} } of listeners.length > 0 ? operations : []) {
+          const query = tablesOf(protocolQuery, client._runtimeDataModel ?? {});
+          for (const listener of listeners) listener(query);
+        }
+        await onMissed();
+      }
+    }
   }
 
   wrap(loader, 'request', (request, args) => {
@@ -77,24 +111,17 @@ function patchLoader(loader: object, options: object, watch: Watch): void {
     askers.set(args[0] as Operation, { listeners, context: new AsyncResource('tidings.query') });
     return request(args);
   });
-  // The `findUnique` calls of one tick become one query. Those of two pages must not, or each would read the other's row.
+  // The `findUnique` calls of one tick become one query. Those of two requests must not, or each would read the other's row.
   wrap(options, 'batchBy', (batchBy, args) => {
-    const batch = batchBy(args) as string | undefined;
+    const name = batchBy(args) as string | undefined;
     const operation = args[0] as Operation;
-    if (!batch || operation.transaction) return batch;
-    return [batch, ...(askers.get(operation)?.listeners.map(numberOf) ?? [])].join(' ');
+    if (!name || operation.transaction) return name;
+    return [name, ...(askers.get(operation)?.listeners.map(idOf) ?? [])].join(' ');
   });
-  for (const name of ['singleLoader', 'batchLoader']) {
-    wrap(options, name, (load, args) => {
-      const asking = [args[0] as Operation | Operation[]].flat().flatMap((each) => askers.get(each) ?? []);
-      const listeners = [...new Set(asking.flatMap((asker) => asker.listeners))];
-      const run = () => running().run(listeners, () => load(args)) as Promise<unknown>;
-      return watch(
-        () => asking[0]?.context.runInAsyncScope(run) ?? run(),
-        () => tell(listeners),
-      );
-    });
-  }
+  for (const name of ['singleLoader', 'batchLoader'])
+    wrap(options, name, (load, args) =>
+      runBatch([args[0] as Operation | Operation[]].flat(), () => load(args)),
+    );
 }
 
 /** Undefined unless this is a Prisma client whose insides are as we know them. */
@@ -103,6 +130,6 @@ export function trackPrisma(client: PrismaInsides): Trackers | undefined {
   const options = loader?.options;
   if (!options || !['batchBy', 'singleLoader', 'batchLoader'].every((name) => name in options))
     return undefined;
-  if (mark(loader)) patchLoader(loader, options, patchAdapter(client));
+  if (mark(loader)) patchLoader(loader, options, client);
   return trackersOf(loader);
 }

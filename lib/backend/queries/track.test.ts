@@ -20,7 +20,7 @@ const valuesIn = async (work) => (await seenIn(work)).flatMap(({ values }) => va
 
 test('anything else is refused, with what is accepted', () => {
   for (const client of [undefined, 'postgres://', {}, () => {}, { query() {}, connect() {} }])
-    expect(() => tracked(client)).toThrow(/pg Pool or Client, a postgres.js client .* Prisma 7/);
+    expect(() => tracked(client)).toThrow(/pg Pool or Client, a postgres.js client .* Prisma client/);
 });
 
 describe('pg', () => {

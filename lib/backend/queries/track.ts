@@ -1,25 +1,25 @@
-import type { ListenerNow, Trackers } from './listeners.ts';
+import { type ListenerNow, trackersOf } from './listeners.ts';
+import { trackNeon } from './track-neon.ts';
 import { trackPg } from './track-pg.ts';
 import { trackPostgresJs } from './track-postgres-js.ts';
 import { trackPrisma } from './track-prisma.ts';
 
-export type { SeenQuery } from './listeners.ts';
-
-const patch = (client: object): Trackers | undefined =>
-  trackPostgresJs(client) ?? trackPrisma(client) ?? trackPg(client);
-
 /**
- * Patches a database client in place, so that each query is told to the listener that `listenerNow` gives in the
- * context that asks for it. That must be one function for a whole request, as Prisma's batches are split by it.
+ * Has each query of a database client told to the listener that `listenerNow` gives in the context that asks for it.
+ * The client is patched in place and returned, except for Neon's function, which can only be wrapped.
  */
 export function track<Client>(client: Client, instanceName: string, listenerNow: ListenerNow): Client {
-  const trackers = Object(client) === client ? patch(client as object) : undefined;
+  const given = Object(client) as object;
+  const wrapped = trackNeon(given);
+  const trackers = wrapped
+    ? trackersOf(wrapped)
+    : (trackPostgresJs(given) ?? trackPrisma(given) ?? trackPg(given));
   if (!trackers) {
     throw new TypeError(
-      'track() takes a pg Pool or Client, a postgres.js client (3 or 4), a Prisma 7 client or pubsub.database. ' +
+      "track() takes a pg Pool or Client, a postgres.js client (3 or 4), a Prisma client (5 to 7), Neon's Pool or neon(), or pubsub.database. " +
         'For Drizzle, Kysely, Knex or TypeORM, track the pool that it uses, as in drizzle(pubsub.track(new Pool())).',
     );
   }
   trackers.set(instanceName, listenerNow);
-  return client;
+  return (wrapped ?? client) as Client;
 }

@@ -6,7 +6,8 @@
  * data that the code reads or after the position, and none can fall between the two. A write may be both, which costs
  * one needless load.
  *
- * This knows nothing of Next.js. A live page is a scope whose reads are found through Next.js's request.
+ * This knows nothing of Next.js. A live page is a scope whose reads are found through Next.js's request, and a live
+ * query is one whose reads are found through the async context (live-request.ts).
  */
 import type { Explanation } from '../../shared/protocol/progress.ts';
 import type { Ticket } from '../../shared/resources/live.ts';
@@ -31,6 +32,8 @@ export interface ScopeParts {
 export interface ScopeStart {
   /** Names the code in warnings and in the inspector, as `/teams/[id]` does. */
   name: string;
+  /** Tells the data of one name apart, as an address does. Each gets a channel of its own, by which the browser knows whether it has caught up. */
+  key?: string;
   position: number;
   /** The viewer's session, with which the ticket ends. */
   session: Session | null;
@@ -60,10 +63,16 @@ export class ReadScope {
   ) {}
 
   /** A ticket for these reads. Tickets of records wait for the one that has `id`, so only a final ticket may have that. */
-  async ticket(given: Reads[], id?: string): Promise<ScopeTicket> {
+  async ticket(
+    given: Reads[],
+    { id, maxBytes = MAX_DEPENDS_BYTES }: { id?: string; maxBytes?: number } = {},
+  ): Promise<ScopeTicket> {
     const hasReadTable = given.some(({ depends }) => depends.length > 0);
     const reads = hasReadTable ? given : [...given, everyTable('it read no table through a tracked client')];
-    const { depends, widened } = await this.#fit(reads.flatMap((each) => each.depends));
+    const { depends, widened } = await this.#fit(
+      reads.flatMap((each) => each.depends),
+      maxBytes,
+    );
     const unwatched = reads.some((each) => each.unwatched);
     const tracked: Tracked = {
       depends,
@@ -89,8 +98,8 @@ export class ReadScope {
 
   #issue(depends: Dependency[], tracked?: Tracked): Promise<Ticket> {
     const { issuer } = this.parts;
-    const { name, position, session } = this.start;
-    const channel = issuer.pageChannel(name, depends);
+    const { name, key = '', position, session } = this.start;
+    const channel = issuer.pageChannel(name + key, depends);
     return issuer.issue({ channel, position, depends, page: name, tracked }, session);
   }
 
@@ -98,12 +107,12 @@ export class ReadScope {
    * The schema dependency starts when the catalog was read. Merging it with the others would replay every change since
    * then.
    */
-  async #fit(depends: Dependency[]) {
+  async #fit(depends: Dependency[], maxBytes: number) {
     const [oldestSchema] = depends
       .filter(({ channel }) => channel === DEFINITIONS)
       .sort((a, b) => (a.from ?? Infinity) - (b.from ?? Infinity));
     const others = depends.filter(({ channel }) => channel !== DEFINITIONS);
-    const fitted = await this.parts.analyser.fit(others, MAX_DEPENDS_BYTES);
+    const fitted = await this.parts.analyser.fit(others, maxBytes);
     return { ...fitted, depends: fitted.depends.concat(oldestSchema ?? []) };
   }
 

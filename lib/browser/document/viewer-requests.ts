@@ -17,7 +17,10 @@ import { routerRequestKind } from './next-internals.ts';
  */
 const MAX_HOLD_MS = 2000;
 
-const isWrite = (method = 'GET') => !/^(GET|HEAD)$/i.test(method);
+export const isWrite = (method = 'GET') => !/^(GET|HEAD)$/i.test(method);
+
+/** Socket.IO's long polling, which has `EIO` in its query, is not the viewer's doing. */
+export const isRelayPolling = (url: string | URL) => `${url}`.includes('?EIO=');
 
 /** What a tab tells the others when a request begins, and when it ends. */
 type TabMessage = [id: string, isPending: boolean];
@@ -72,7 +75,7 @@ export class ViewerRequests {
 
   #watchXhr(): void {
     const { prototype } = XMLHttpRequest;
-    const { open, send } = prototype;
+    const { open, send, setRequestHeader } = prototype;
     const writes = new WeakSet<XMLHttpRequest>();
     const watch = (xhr: XMLHttpRequest, body: unknown) => {
       const end = this.#begin();
@@ -85,11 +88,15 @@ export class ViewerRequests {
     };
     prototype.open = function (this: XMLHttpRequest, ...args: Parameters<typeof open>) {
       const [method, url] = args;
-      // Socket.IO's long polling, which has `EIO` in its query, is not the viewer's doing.
-      if (isWrite(method) && !`${url}`.includes('?EIO=')) writes.add(this);
+      if (isWrite(method) && !isRelayPolling(url)) writes.add(this);
       else writes.delete(this);
       open.apply(this, args);
     } as typeof open;
+    prototype.setRequestHeader = function (name, value) {
+      // A live query's refetch may be a POST.
+      if (name === RENDER_HEADER) writes.delete(this);
+      setRequestHeader.call(this, name, value);
+    };
     prototype.send = function (body) {
       if (writes.has(this)) watch(this, body);
       send.call(this, body);

@@ -15,7 +15,12 @@ export class FollowedTicket {
   readonly stop: () => void;
 
   /** Events are delivered from `since`, if that is later than the ticket's own position. */
-  constructor(tab: Tab, ticket: Ticket, observer: Observer, since?: number) {
+  constructor(
+    tab: Tab,
+    readonly ticket: Ticket,
+    observer: Observer,
+    since?: number,
+  ) {
     const { channel } = ticket;
     const client = tab.client();
     const noting: Observer = {

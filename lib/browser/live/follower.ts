@@ -1,5 +1,5 @@
 /**
- * Follows data that is loaded again whole whenever it changes, as a live page is. Each load brings a new ticket, which
+ * Follows data that is loaded again whole whenever it changes, as a live page or query is. Each load brings a new ticket, which
  * takes over from the last one with no gap, so that the status stays `live` from one load to the next.
  */
 import type { Explanation } from '../../shared/protocol/progress.ts';
@@ -37,6 +37,10 @@ export class Follower {
   /** The data on screen will get no ticket, so it must be loaded again. */
   noteNoTicket(): void {
     this.source.report(this, 'behind');
+  }
+
+  follows(ticket: Ticket): boolean {
+    return this.#ticket?.ticket === ticket;
   }
 
   follow(ticket: Ticket): void {

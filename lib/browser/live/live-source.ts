@@ -1,5 +1,6 @@
 /**
- * Something on screen that has tickets and a way to load itself again. A page's way is a render.
+ * Something on screen that has tickets and a way to load itself again. A page's way is a render, and a query's is a
+ * refetch.
  *
  * Whoever holds one of its tickets reports how that ticket stands. A stale or refused ticket makes the scheduler load
  * again, in a turn that the tab gets from the relay. The tab asks each source for its troubles, and makes one status of
@@ -13,9 +14,13 @@ import type { Standing, Troubles } from './status.ts';
 import type { Tab } from './tab.ts';
 
 export interface Loader {
+  /** For the inspector. A page has none. */
+  name?: string;
   load(endTurn: () => void, interrupted: AbortSignal): Promise<Outcome>;
   /** Work of the viewer's that a load must not overlap, such as a navigation. Undefined while there is none. */
   blocker(): Promise<unknown> | undefined;
+  /** The connection has returned, so the server may be back too. */
+  reconnected?(): void;
   /** What the loader knows and the tickets do not. */
   troubles?(): Pick<Troubles, 'waitingFor' | 'behindSince'>;
 }
@@ -64,6 +69,18 @@ export class LiveSource {
     this.tab.updateStatus();
   }
 
+  reconnected(): void {
+    this.scheduler.retry();
+    this.loader.reconnected?.();
+  }
+
+  close(): void {
+    this.tab.sources.delete(this);
+    this.scheduler.stop();
+    for (const follower of this.followers) follower.close();
+    this.tab.updateStatus();
+  }
+
   troubles(): Troubles {
     const troubled = [...this.#troubled];
     const own = this.loader.troubles?.();
@@ -81,11 +98,11 @@ export class LiveSource {
   }
 
   async #load(endTurn: () => void, interrupted: AbortSignal): Promise<Outcome> {
-    const { tab } = this;
-    tab.trace?.({ render: 'started' });
+    const { tab, loader } = this;
+    tab.trace?.({ render: 'started', query: loader.name });
     // A render may unmount the last component that keeps the tab open, and the next may mount only afterwards.
-    const outcome = await this.loader.load(endTurn, interrupted).finally(tab.open());
-    tab.trace?.({ render: outcome });
+    const outcome = await loader.load(endTurn, interrupted).finally(tab.open());
+    tab.trace?.({ render: outcome, query: loader.name });
     return outcome;
   }
 }

@@ -33,6 +33,11 @@ export class Pacing {
     return this.#failures > 0;
   }
 
+  /** Whether the loads are failing, or have been changing nothing. */
+  get isBackingOff(): boolean {
+    return this.isFailing || this.#streak.unchanged >= UNCHANGED_LOADS_BEFORE_BACKOFF;
+  }
+
   /** When a load may start that the app asked for, or that follows a failure. Neither is slowed by the streak. */
   get earliestRetry(): number {
     return this.#lastEndedAt + this.#backOff(this.#failures);

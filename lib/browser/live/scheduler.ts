@@ -16,7 +16,7 @@ import { type Outcome, Pacing } from './pacing.ts';
 /** A cache may answer every load with the same stale ticket. After this many such loads, the holder is given up on. */
 const MAX_ATTEMPTS = 5;
 
-/** Whatever holds a ticket: a page, or a group of live records. Only its identity matters here. */
+/** Whatever holds a ticket: a page, a query, or a group of live records. Only its identity matters here. */
 export type Holder = object;
 
 export interface SchedulerHost {
@@ -53,6 +53,7 @@ export class Scheduler {
   /** How many loads each holder has had since it was last `settled`. */
   #attempts = new WeakMap<Holder, number>();
   #isSweepDue = false;
+  #isStopped = false;
 
   constructor(private readonly host: SchedulerHost) {}
 
@@ -109,6 +110,20 @@ export class Scheduler {
     this.#schedule();
   }
 
+  /** Another source is about to load. If this one is only resting between changes, it goes along. */
+  hurry(): void {
+    if (this.#phase.name !== 'resting' || this.#pacing.isBackingOff) return;
+    if (!this.#waitingHolders().some((holder) => this.#attemptsOf(holder) === 0)) return;
+    clearTimeout(this.#phase.timer);
+    void this.#run();
+  }
+
+  /** Starts no more loads. */
+  stop(): void {
+    this.#isStopped = true;
+    this.#schedule();
+  }
+
   #attemptsOf(holder: Holder): number {
     return this.#attempts.get(holder) ?? 0;
   }
@@ -127,7 +142,7 @@ export class Scheduler {
   }
 
   #isWanted(): boolean {
-    return this.#isNeeded() || this.#isSweepDue;
+    return !this.#isStopped && (this.#isNeeded() || this.#isSweepDue);
   }
 
   #loadSoon(): void {

@@ -2,8 +2,8 @@
  * What the live sources of one browser tab share. A source is something on screen that can load itself again from the
  * server, as a page does by a render. The relay is the server that says when a source's data has changed.
  *
- * - The connection is open while something is mounted that needs it. Nothing opens before `open` is called from an
- *   effect, so a `Tab` can be made during a server render.
+ * - The tab is open while something is mounted that needs it, and connects when its client is first asked for. Both
+ *   happen in effects, so a `Tab` can be made during a server render.
  * - One write can make thousands of pages stale. So a source loads only in a turn, which the relay hands out at a pace
  *   that the server can bear.
  * - The viewer sees one status for the whole tab, which is `live` only if every source is. It is also written to
@@ -30,11 +30,12 @@ interface Source {
   scheduler: Scheduler;
   followers: ReadonlySet<{ about?: Explanation }>;
   troubles(): Troubles;
+  reconnected(): void;
 }
 
 // `<html data-pubsub>` is removed when the last `Tab` of this document closes. There can be two: an error that reaches
 // React's root unmounts `<PubSubProvider>`, and the next page mounts under a new one.
-let openTabs = 0;
+const openTabs = new Set<Tab>();
 
 async function untilVisible(): Promise<void> {
   while (document.hidden)
@@ -43,7 +44,10 @@ async function untilVisible(): Promise<void> {
 
 /** A ticket is lost if the relay refuses it, or if it is still stale after several loads. */
 function warnOfLoss(lost?: Standing): void {
-  const cause = typeof lost === 'object' ? lost.detail : 'Its renders come from a cache.';
+  const cause =
+    typeof lost === 'object'
+      ? lost.detail
+      : 'Its renders or refetches bring no fresh ticket, as when a cache answers them.';
   console.warn(`[tidings] The page cannot stay live. ${cause}`);
 }
 
@@ -64,13 +68,15 @@ export class Tab {
   /** Fires when the oldest change that is not yet shown turns the status to `behind`. */
   #behindTimer?: ReturnType<typeof setTimeout>;
 
+  /** The turn that has been asked for and not yet granted, and how many sources will load in it. */
+  #pendingTurn?: { granted: Promise<() => void>; users: number };
+
   constructor(private readonly connect: Connect) {}
 
-  /** Connects, and returns a function that ends this use of it. The tab closes `lingerMs` after its last use has ended. */
+  /** Opens the tab, and returns a function that ends this use of it. It closes `lingerMs` after its last use has ended. */
   open(lingerMs = 0): () => void {
     this.#opened ??= this.#start();
     this.#users++;
-    this.client();
     this.updateStatus();
     return () => {
       this.#users--;
@@ -99,12 +105,38 @@ export class Tab {
       await untilVisible();
       await blocker();
       await viewerRequests().untilIdle();
-      if (!this.#client) throw new Error('The tab is closed.');
-      const endTurn = await this.#client.turn();
+      if (!this.#opened) throw new Error('The tab is closed.');
+      const endTurn = await this.#joinTurn();
       await viewerRequests().untilIdle(WAIT_IN_TURN_MS);
       if (!blocker()) return endTurn;
       endTurn();
     }
+  }
+
+  /**
+   * Sources that are stale at one time share a turn, and so start together: the queries that one transaction concerns
+   * show it at about the same moment, and tRPC sends them as one batch.
+   */
+  async #joinTurn(): Promise<() => void> {
+    // Before the first ticket there is no relay to ask.
+    if (!this.#client) return () => {};
+    if (!this.#pendingTurn) {
+      const granted = this.#client.turn().finally(() => {
+        if (this.#pendingTurn?.granted === granted) this.#pendingTurn = undefined;
+      });
+      this.#pendingTurn = { granted, users: 0 };
+      for (const { scheduler } of this.sources) scheduler.hurry();
+    }
+    const turn = this.#pendingTurn;
+    turn.users++;
+    const endTurn = await turn.granted;
+    let hasEnded = false;
+    return () => {
+      if (hasEnded) return;
+      hasEnded = true;
+      turn.users--;
+      if (turn.users === 0) endTurn();
+    };
   }
 
   updateStatus(): void {
@@ -126,7 +158,7 @@ export class Tab {
   }
 
   #start(): AbortController {
-    openTabs++;
+    openTabs.add(this);
     const opened = new AbortController();
     const retryIfVisible = () => {
       if (!document.hidden) this.#retryAll();
@@ -141,8 +173,10 @@ export class Tab {
     this.#client?.close();
     this.#client = undefined;
     this.#opened = undefined;
-    openTabs--;
-    if (openTabs === 0) delete document.documentElement.dataset.pubsub;
+    this.#pendingTurn = undefined;
+    openTabs.delete(this);
+    if (openTabs.size === 0) delete document.documentElement.dataset.pubsub;
+    for (const other of openTabs) other.updateStatus();
   }
 
   #retryAll(): void {
@@ -155,8 +189,9 @@ export class Tab {
     let lastStatus = client.status;
     client.onStatus((status) => {
       // The server is probably back too, so loads that failed need not sit out their back-off.
-      if (lastStatus === 'offline') this.#retryAll();
+      const isBack = lastStatus === 'offline';
       lastStatus = status;
+      if (isBack) for (const source of [...this.sources]) source.reconnected();
       this.updateStatus();
     });
     client.followTab({

@@ -7,4 +7,4 @@ export type Trace =
   | ({ channel: string } & (
       { message: Message; steps: string[] } | { refusal: Refusal } | { joined: number } | { stale: Stale }
     ))
-  | { render: 'started' | Outcome };
+  | { render: 'started' | Outcome; query?: string };

@@ -1,6 +1,8 @@
 'use client';
 
 import { createContext, useContext, useSyncExternalStore } from 'react';
+import { onTabChange, tabs } from '../live/current-tab.ts';
+import type { Tab } from '../live/tab.ts';
 import { onPageState } from '../renders/page-state.ts';
 import type { Renderer } from '../renders/renderer.ts';
 
@@ -22,5 +24,15 @@ export function useAnyRenderer(): Renderer | undefined {
     onPageState,
     () => provided ?? withoutProvider.renderer,
     () => provided ?? undefined,
+  );
+}
+
+/** The tab whose status a component should show: its provider's, or else that of the live pages and queries. */
+export function useAnyTab(): Tab | undefined {
+  const provided = useContext(RendererContext)?.tab;
+  return useSyncExternalStore(
+    onTabChange,
+    () => provided ?? tabs.provided ?? tabs.own,
+    () => provided,
   );
 }

@@ -20,13 +20,13 @@ const mountedBefore = new WeakSet<object>();
 async function loadRenderer(route?: string): Promise<void> {
   const { dataset } = document.documentElement;
   dataset.pubsub ??= 'connecting';
-  const { createRenderer } = await load(
+  const { createOwnRenderer } = await load(
     () => import('../renders/renderer.ts'),
     () => {
       dataset.pubsub = 'offline';
     },
   );
-  withoutProvider.renderer ??= createRenderer({ route }, router);
+  withoutProvider.renderer ??= createOwnRenderer(route, router);
   notifyPageState();
 }
 

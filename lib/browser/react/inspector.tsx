@@ -2,7 +2,7 @@
 
 import { type CSSProperties, useLayoutEffect, useState } from 'react';
 import { inspect, type Inspection } from '../records/inspect.ts';
-import { useAnyRenderer } from './context.ts';
+import { useAnyTab } from './context.ts';
 import { usePubSubStatus } from './use-pub-sub-status.ts';
 
 const styles = {
@@ -60,11 +60,11 @@ function Table({ label, headings, rows }: { label: string; headings: string[]; r
 }
 
 /**
- * A development panel: what the page depends on, its channels, its renders and what caused each, and its events.
+ * A development panel: what the page and its queries depend on, its channels, its renders and refetches with what caused each, and its events.
  * @example {process.env.NODE_ENV === 'development' && <PubSubInspector />}
  */
 export function PubSubInspector() {
-  const tab = useAnyRenderer()?.tab;
+  const tab = useAnyTab();
   const { status, reason } = usePubSubStatus();
   const [{ channels, dependencies, events, renders }, show] = useState<Inspection>({
     channels: [],
@@ -82,7 +82,7 @@ export function PubSubInspector() {
       </summary>
       <Table label="Channels" headings={['channel', 'state', 'hooks', 'position']} rows={channels} />
       <Table label="Dependencies" headings={['depends on', 'page', 'widened because']} rows={dependencies} />
-      <Table label="Renders" headings={['render', 'caused by', 'outcome']} rows={renders} />
+      <Table label="Renders" headings={['render', 'caused by', 'outcome', 'of']} rows={renders} />
       <Table label="Events" headings={['channel', 'event', 'position', 'handled by']} rows={events} />
     </details>
   );

@@ -5,7 +5,9 @@ import { type ReactNode, useContext, useEffect, useLayoutEffect, useState } from
 import type { LiveChannel } from '../../shared/resources/live.ts';
 import type { Flash, Handler } from '../../shared/resources/message.ts';
 import type { AnyResource } from '../../shared/resources/resource.ts';
-import { createRenderer } from '../renders/renderer.ts';
+import { createTab } from '../live/create-tab.ts';
+import { setTab, tabs } from '../live/current-tab.ts';
+import { Renderer } from '../renders/renderer.ts';
 import { RendererContext } from './context.ts';
 import { checkLive, isRecord } from './shapes.ts';
 import { useRecords } from './use-records.ts';
@@ -62,17 +64,24 @@ export function PubSubProvider({
 }: PubSubProviderProps) {
   const appClient = useContext(QueryClientContext);
   const [firstClient] = useState(() => appClient ?? new QueryClient());
-  const [renderer] = useState(() => createRenderer({ url, path, route }, router, shareConnection));
+  const [renderer] = useState(() => new Renderer(createTab({ url, path, route }, shareConnection), router));
   useLayoutEffect(() => renderer.configure({ resources, onMessage, onFlash, onRender }));
+  // Before the effects in which queries start, so that those use this tab from the first.
+  useLayoutEffect(() => {
+    setTab('provided', renderer.tab);
+    return () => {
+      if (tabs.provided === renderer.tab) setTab('provided', undefined);
+    };
+  }, [renderer]);
   useEffect(() => renderer.open(), [renderer]);
 
   return (
     <QueryClientProvider client={appClient ?? firstClient}>
-      <RendererContext value={renderer}>
+      <RendererContext.Provider value={renderer}>
         {[subscribe].flat().map((live, index) => live && <Follow key={index} live={live} />)}
         <RouterBridge />
         {children}
-      </RendererContext>
+      </RendererContext.Provider>
     </QueryClientProvider>
   );
 }

@@ -2,7 +2,7 @@
 
 import { useSyncExternalStore } from 'react';
 import { type PubSubStatus, STARTING } from '../live/status.ts';
-import { useAnyRenderer } from './context.ts';
+import { useAnyTab } from './context.ts';
 
 const never = () => () => {};
 
@@ -11,7 +11,7 @@ const never = () => () => {};
  * @example const { status, reason } = usePubSubStatus();
  */
 export function usePubSubStatus(): PubSubStatus {
-  const tab = useAnyRenderer()?.tab;
+  const tab = useAnyTab();
   return useSyncExternalStore(
     tab?.onStatus ?? never,
     () => tab?.status ?? STARTING,

@@ -49,14 +49,13 @@ export function inspect(tab: Tab, show: (inspection: Inspection) => void): () =>
       if ('stale' in trace) causes.add(trace.stale.cause ?? `the change at ${trace.stale.position}`);
       if ('refusal' in trace) causes.add(`${trace.channel} was refused: ${trace.refusal.reason}`);
     } else if (trace.render === 'started') {
-      renders.unshift([
-        new Date().toLocaleTimeString(),
-        [...causes].join('; ') || 'the page asked',
-        trace.render,
-      ]);
-      causes.clear();
-    } else if (renders[0]) {
-      renders[0] = renders[0].with(2, trace.render);
+      const causedBy = [...causes].join('; ') || 'the page asked';
+      renders.unshift([new Date().toLocaleTimeString(), causedBy, trace.render, trace.query ?? 'the page']);
+      // Queries that refetch together share their causes.
+      setTimeout(() => causes.clear());
+    } else {
+      const index = renders.findIndex((row) => row[3] === (trace.query ?? 'the page'));
+      if (index >= 0) renders[index] = renders[index]!.with(2, trace.render);
     }
     for (const rows of [events, renders]) rows.splice(KEPT_ROWS);
   };

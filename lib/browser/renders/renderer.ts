@@ -8,11 +8,10 @@
 import type { Progress } from '../../shared/protocol/progress.ts';
 import type { Flash, Handler, Page } from '../../shared/resources/message.ts';
 import type { AnyResource } from '../../shared/resources/resource.ts';
-import type { ClientOptions } from '../connection/address.ts';
 import { callHandler } from '../connection/call-handler.ts';
 import { loadDecoder } from '../connection/load-decoder.ts';
 import { payloadOfDocument } from '../document/next-internals.ts';
-import { createTab } from '../live/create-tab.ts';
+import { ownTab } from '../live/create-tab.ts';
 import { LiveSource } from '../live/live-source.ts';
 import type { Tab } from '../live/tab.ts';
 import { FollowedPage } from './followed-page.ts';
@@ -97,10 +96,12 @@ export class Renderer {
     if (app.onMessage || app.onFlash) loadDecoder();
   }
 
-  /** Opens the tab, as `Tab.open` does. */
+  /** Opens the tab, as `Tab.open` does, and connects. */
   open(lingerMs?: number): () => void {
     this.#refresh ??= this.#createRefresh();
-    return this.tab.open(lingerMs);
+    const close = this.tab.open(lingerMs);
+    this.tab.client();
+    return close;
   }
 
   /** Follows a live page's render, until the function that this gives is called and no other render takes its place. */
@@ -189,5 +190,6 @@ export class Renderer {
   }
 }
 
-export const createRenderer = (options: ClientOptions, router: Router, isShared?: boolean) =>
-  new Renderer(createTab(options, isShared), router);
+/** For the live pages that have no provider. */
+export const createOwnRenderer = (route: string | undefined, router: Router) =>
+  new Renderer(ownTab({ route }), router);

@@ -34,12 +34,20 @@ export type Assumption = keyof typeof ASSUMPTIONS;
 export const describeFailure = (name: Assumption) =>
   `This Next.js has changed ${ASSUMPTIONS[name].what}, which Tidings relies on. ${ASSUMPTIONS[name].instead}`;
 
-export const OLDEST_NEXT = 16;
+export const OLDEST_NEXT = 14;
+export const OLDEST_NEXT_FOR_PAGES = 16;
+
+const UPGRADE = 'Upgrade it: npx @next/codemod upgrade.';
 
 export function checkNextVersion(version: string): void {
-  if (Number.parseInt(version) < OLDEST_NEXT) {
-    throw new Error(
-      `Tidings needs Next.js ${OLDEST_NEXT} or later, and this app has ${version}. Upgrade it: npx @next/codemod upgrade.`,
-    );
-  }
+  if (Number.parseInt(version) >= OLDEST_NEXT) return;
+  throw new Error(`Tidings needs Next.js ${OLDEST_NEXT} or later, and this app has ${version}. ${UPGRADE}`);
+}
+
+export function checkNextForPages(version: string): void {
+  if (Number.parseInt(version) >= OLDEST_NEXT_FOR_PAGES) return;
+  throw new Error(
+    `livePage() needs Next.js ${OLDEST_NEXT_FOR_PAGES} or later, and this app has ${version}. ${UPGRADE} ` +
+      'Live queries, with liveRoute(), work on this version.',
+  );
 }

@@ -1,0 +1,4 @@
+import { pubsub } from '../../../../pubsub';
+import { read } from '../../../team-reads';
+
+export const GET = pubsub.liveRoute(read);

@@ -1,0 +1,6 @@
+'use client';
+
+import { QueryClient } from '@tanstack/react-query';
+import { pageWith } from '../writes';
+
+export default pageWith(new QueryClient());
