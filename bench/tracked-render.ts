@@ -22,6 +22,6 @@ export function renderTracked<Shown>(pubsub: PubSub, read: () => Promise<Shown>)
   return request.run({}, async () => {
     const page = await insidesOf(pubsub).openPage('Tracked', () => undefined);
     const shown = await read();
-    return { ticket: (await page.ticket('complete')).ticket, shown };
+    return { ticket: (await page.ticket('complete'))!.ticket, shown };
   });
 }

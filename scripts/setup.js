@@ -9,7 +9,8 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { join, relative } from 'node:path';
+import { createRequire } from 'node:module';
+import { dirname, join, relative } from 'node:path';
 import { brotliCompressSync, constants } from 'node:zlib';
 import { root, run } from './programs.js';
 
@@ -80,10 +81,48 @@ function embedParser(folder) {
     'base64',
   );
   const licence = readFileSync(join(root, 'node_modules/libpg-query/LICENSE'), 'utf8');
+  let wrapper = readFileSync(join(root, 'node_modules/libpg-query/wasm/index.js'), 'utf8');
+  for (const [from, to] of [
+    ['\ninstantiate();', ''],
+    ['export * from "@pgsql/types";', ''],
+    ["'./libpg-query.js'", "'libpg-query/wasm/libpg-query.js'"],
+  ]) {
+    if (!wrapper.includes(from)) throw new Error(`libpg-query no longer has ${from.trim()}`);
+    wrapper = wrapper.replace(from, to);
+  }
   writeFileSync(
     join(root, folder, 'lib/backend/queries/parser-code.js'),
-    `/*! libpg-query\n${licence}*/\nexport default '${code}';\n`,
+    `/*! libpg-query\n${licence}*/\n${wrapper}\nexport const embedded = '${code}';\n`,
   );
+}
+
+/**
+ * Jest runs modules as CommonJS, and does not transform those of a package. Node.js and the bundlers take the ES modules
+ * even for a `require`, by the conditions `module-sync` and `module` in package.json, so only Jest loads this copy.
+ */
+function copyForJest(folder) {
+  const { buildSync } = createRequire(import.meta.url)('esbuild');
+  const outdir = join(root, folder, 'jest');
+  const common = { format: 'cjs', platform: 'node', logLevel: 'error', legalComments: 'inline' };
+  buildSync({
+    ...common,
+    entryPoints: ['lib', 'server/relay'].map((each) => join(root, folder, each, '**/*.js')),
+    outdir,
+    outbase: join(root, folder),
+    supported: { 'dynamic-import': false },
+    // Jest's simulated document lacks these, and `pg` needs them as it loads.
+    banner: { js: "for (const name of ['TextEncoder', 'TextDecoder']) globalThis[name] ??= require('node:util')[name];" },
+  });
+  // devalue has only ES modules.
+  const licence = readFileSync(join(root, 'node_modules/devalue/LICENSE'), 'utf8');
+  const outfile = join(outdir, 'devalue.js');
+  buildSync({ ...common, entryPoints: ['devalue'], absWorkingDir: root, bundle: true, outfile, banner: { js: `/*! devalue\n${licence}*/` } });
+  for (const file of readdirSync(outdir, { recursive: true }).filter((name) => name.endsWith('.js'))) {
+    const path = join(outdir, file);
+    const toDevalue = relative(dirname(path), outfile).replaceAll('\\', '/');
+    writeFileSync(path, readFileSync(path, 'utf8').replace('require("devalue")', `require("${toDevalue}")`));
+  }
+  writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
 }
 
 export function buildLibrary() {
@@ -94,6 +133,7 @@ export function buildLibrary() {
     const draft = join('.tmp', `dist-${process.pid}`);
     // `npm test` checks the types once, for all the source.
     run('node', [TSC, '-p', 'tsconfig.build.json', '--noCheck', '--outDir', draft]);
+    copyForJest(draft);
     embedParser(draft);
     chmodSync(join(root, draft, 'server/cli.js'), 0o755);
     rmSync(join(root, 'dist'), { recursive: true, force: true });

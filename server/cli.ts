@@ -12,7 +12,7 @@ import { messageOf } from '../lib/backend/operator/diagnostics.ts';
 import { readArguments, readPort, USAGE, UsageError } from './arguments.ts';
 import type { HostOptions } from './host.ts';
 import { init } from './init/init.ts';
-import { checkNext, loadEnvFiles } from './next-app.ts';
+import { checkNext, loadEnvFiles, loadWorkspaceEnv } from './next-app.ts';
 
 /** The process exits with an error if a clean shutdown takes longer than this. */
 const SHUTDOWN_TIMEOUT_MS = 20_000;
@@ -75,6 +75,7 @@ async function main(): Promise<void> {
   });
   if (command === 'init' || command === 'dev' || command === 'start') checkNext();
   loadEnvFiles(command === 'dev');
+  if (['init', 'sql', 'doctor', 'uninstall'].includes(command)) loadWorkspaceEnv();
 
   if (command === 'init') return console.log(init(process.cwd(), { route, tables }));
   if (command === 'sql' || command === 'doctor' || command === 'uninstall') {

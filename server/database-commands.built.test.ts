@@ -1,6 +1,9 @@
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { expectOneLine, project, tidings } from '../test/cli.ts';
 import { createDatabase, queryOnce } from '../test/postgres.ts';
+import { root as ourRoot } from '../test/processes.ts';
 
 const TABLE = 'create table invoices (id int primary key)';
 const OBJECTS = `select tgname as name from pg_trigger union select proname from pg_proc union select relname from pg_class
@@ -77,4 +80,35 @@ test('doctor names a database that it cannot reach', async () => {
     1,
     expect.stringMatching(/FIX +Could not use the database at 127\.0\.0\.1.*does not exist/),
   ]);
+});
+
+test('in a monorepo, doctor passes once what init has printed is done, and while the relay will really start', async () => {
+  const url = await createDatabase();
+  await queryOnce(url, TABLE);
+  const client = "import pg from 'pg';\nexport const db = new pg.Pool({ connectionString: process.env.SHOP_DB_URL });";
+  const root = project(
+    {
+      'package.json': '{ "workspaces": ["apps/*", "packages/*"] }',
+      '.env': `SHOP_DB_URL=${url}`,
+      'packages/db/package.json': '{ "name": "@shop/db" }',
+      'packages/db/index.ts': client,
+      'apps/web/package.json': '{ "dependencies": { "next": "16", "@shop/db": "*" } }',
+      'apps/web/app/layout.js': '',
+    },
+    { inside: true },
+  );
+  mkdirSync(join(root, 'node_modules'));
+  symlinkSync(ourRoot, join(root, 'node_modules/tidings'));
+  const run = (...args) => tidings(args, { cwd: join(root, 'apps/web') });
+  const write = (path, text) => writeFileSync(join(root, path), text);
+  expect((await run('init')).output).toMatch(/made in \.\.\/\.\.\/packages\/db\/index\.ts[^]*createPubSub\(\)\.track[^]*the one in SHOP_DB_URL/);
+  expect(await run('doctor')).toEqual({ code: 1, output: expect.stringContaining('FIX  No database client is tracked') });
+
+  write('packages/db/index.ts', `import { createPubSub } from 'tidings/server';\n${client.replace(/new pg.*(?=;)/, 'createPubSub().track($&)')}`);
+  expect(await run('doctor')).toEqual({
+    code: 0,
+    output: expect.stringMatching(/by "tidings start"[^]*a pg Pool, is on the database that Tidings watches[^]*Reached the database at/),
+  });
+  write('apps/web/next.config.js', "module.exports = { output: 'standalone' };");
+  expect(await run('doctor')).toEqual({ code: 1, output: expect.stringContaining('FIX  Nothing serves the relay') });
 });

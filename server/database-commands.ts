@@ -1,12 +1,11 @@
 // `tidings sql`, `tidings doctor` and `tidings uninstall`: the commands that run once on the app's database.
-import { existsSync } from 'node:fs';
-import { closeDefaultDatabase, dataFolder } from '../lib/backend/database/default-database.ts';
+import { closeDefaultDatabase } from '../lib/backend/database/default-database.ts';
 import type { Insides } from '../lib/next/assemble.ts';
 import { setupSql } from '../lib/backend/triggers/setup-sql.ts';
 import { matchTables } from '../lib/backend/triggers/watched-tables.ts';
 import { uninstall } from '../lib/backend/triggers/uninstall.ts';
 import { appInstance } from './app-config.ts';
-import { doctor } from './doctor.ts';
+import { doctor, isUnmade } from './doctor.ts';
 
 interface Options {
   config?: string;
@@ -39,20 +38,17 @@ export async function runOnDatabase(
   options: Options,
 ): Promise<{ output: string; exitCode: number }> {
   const instance = await appInstance(options);
-  const { config, query } = instance.store.driver;
-  // Any query would create the embedded database, which none of these commands should do.
-  const isUnmade = !config && instance.store.usesDefault && !existsSync(dataFolder());
-  if (isUnmade && command !== 'doctor')
+  if (command !== 'doctor' && isUnmade(instance))
     throw new Error(
       'There is no database here yet. Set DATABASE_URL, or start the app to make the embedded one.',
     );
   try {
     if (command === 'sql') return { output: await sqlForApp(instance, options.role), exitCode: 0 };
     if (command === 'uninstall') {
-      const notes = await uninstall(query, options.name);
+      const notes = await uninstall(instance.store.driver.query, options.name);
       return { output: notes.join('\n'), exitCode: 0 };
     }
-    const findings = await doctor(instance, process.cwd(), { isUnmade });
+    const findings = await doctor(instance, process.cwd());
     const lines = findings.map(({ text, fix }) => (fix ? `FIX  ${text}\n     ${fix}` : `ok   ${text}`));
     return { output: lines.join('\n'), exitCode: findings.some(({ fix }) => fix) ? 1 : 0 };
   } finally {

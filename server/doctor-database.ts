@@ -49,6 +49,10 @@ const CHECKS = [
    from pg_stat_activity where datname = current_database() and backend_type = 'client backend'
      and (backend_xmin is not null or backend_xid is not null) and xact_start < now() - interval '1 hour'`,
 
+  // PostgreSQL keeps a statement's changed rows for our triggers, on disk once they pass `work_mem`. This is only a note.
+  `select format('temp_file_limit is %s. A statement that changes more of a watched table than that fails; an update counts twice.',
+     current_setting('temp_file_limit')) as text, null as fix where current_setting('temp_file_limit') <> '-1'`,
+
   // The owner of a watched table cannot dump the whole database. This is only a note, so it has no fix.
   `select format('%s owns tables here and may not read the schema tidings, so its pg_dump needs --exclude-schema=tidings.', owner::regrole) as text, null as fix
    from (select distinct relowner as owner from pg_class where oid in (select tgrelid from pg_trigger where tgname ~ '^tidings_')) owners

@@ -9,6 +9,7 @@ import type next from 'next';
 import { CacheTags } from '../lib/next/cache-tags.ts';
 import { renderHook } from '../lib/next/render-hook.ts';
 import { checkNextVersion, OLDEST_NEXT_FOR_PAGES } from '../lib/shared/protocol/assumptions.ts';
+import { workspaceRoot } from './project.ts';
 
 export interface NextApp {
   request: RequestListener;
@@ -46,6 +47,12 @@ export function loadEnvFiles(dev: boolean): void {
     { loadEnvConfig(dir: string, dev: boolean): void } | undefined;
   if (env) env.loadEnvConfig(process.cwd(), dev);
   else if (existsSync('.env')) process.loadEnvFile();
+}
+
+/** A monorepo's scripts load the .env at its root. The commands that run once are mostly started without those. */
+export function loadWorkspaceEnv(): void {
+  const workspace = workspaceRoot(process.cwd());
+  if (workspace && existsSync(join(workspace, '.env'))) process.loadEnvFile(join(workspace, '.env'));
 }
 
 interface NextOptions {

@@ -37,6 +37,10 @@ export function randomQueries(random, schema) {
     const text = parameters && chance(0.6) ? parameter(valueOrNull()) : quoted(value());
     return chance(0.15) ? `${text}::${type}::${pick(family.casts)}` : text;
   }
+  function optionalFilter(column) {
+    const given = `${parameter(chance(0.3) ? null : value())}::${type}`;
+    return pick([`(${given} is null or ${column} = ${given})`, `${column} = coalesce(${given}, ${column})`, `${column} is not distinct from ${given}`]);
+  }
   const key = (names) => `${pick(names)}.${pick(KEYS)}`;
   const operand = (names) =>
     weighted(
@@ -57,7 +61,8 @@ export function randomQueries(random, schema) {
       [1, () => `${key(own)} = any(array[${some(1, 3, constant)}]::${type}[])`],
       [parameters ? 1 : 0, () => `${key(own)} = any(${parameter(some(0, 3, value))})`],
       [1, () => `(${key(own)}, ${key(own)}) in (${some(1, 3, () => `(${constant()}, ${constant()})`)})`],
-      [2, () => `${key(own)} is ${pick(['', 'not '])}null`],
+      [3, () => `${key(own)} is ${pick(['', '', 'not '])}null`],
+      [parameters ? 2 : 0, () => optionalFilter(key(own))],
       [
         1,
         () =>
@@ -72,6 +77,7 @@ export function randomQueries(random, schema) {
         deep(3),
         () => `${key(own)} ${pick(['in', 'in', 'not in', '= all'])} (select ${pick(KEYS)} from ${inner()})`,
       ],
+      [deep(1), () => `${key(own)} = any(array(select ${pick(KEYS)} from ${inner()}))`],
       [deep(1), () => `(${key(own)}, ${key(own)}) in (select a, b from ${inner()})`],
       [deep(1), () => `${key(own)} = (select ${pick(KEYS)} from ${inner()} order by 1 limit 1)`],
       [

@@ -50,6 +50,12 @@ export const FAMILIES = [
     spellings: (n) => ['a', 'A'].map((digit) => `${digit.repeat(8)}-0000-0000-0000-00000000000${n}`),
     casts: ['uuid'],
   },
+  {
+    types: ['citext'],
+    // Where the database's locale folds İ to i, or the Kelvin sign to k, these are equal.
+    spellings: (n) => [['i', 'I', 'İ'], ['k', 'K', '\u212A'], ['é', 'É']][n] ?? [`k${n}`, `K${n}`],
+    casts: ['citext', 'text'],
+  },
 ];
 
 /** Makes a schema whose keys are of this family, and which the role `reader` may read. */
@@ -65,7 +71,7 @@ export function randomSql(random, family, reader) {
   const watched = {};
   const tables = TABLES.flatMap((table) => {
     const layout = pick(['plain', 'plain', 'plain', 'partitioned', 'inherited']);
-    const unique = layout === 'plain' && chance(0.3) ? 'unique' : '';
+    const unique = layout === 'plain' && chance(0.4) ? 'unique' : '';
     const made = [
       `create table ${table} (id ${pick(family.types)} primary key, a ${pick(family.types)}, b ${pick(family.types)} ${unique}, v int)
        ${layout === 'partitioned' ? 'partition by hash (id)' : ''}`,
@@ -87,12 +93,26 @@ export function randomSql(random, family, reader) {
   const writable = [...relations];
   const foreignKeys = some(1, 4, () => {
     const [child, column, parent] = [pick(TABLES), pick(['a', 'b']), pick(TABLES)];
-    return `update ${child} set ${column} = null where ${column} not in (select id from only ${parent});
-      alter table ${child} add foreign key (${column}) references ${parent} on update cascade on delete ${pick(['cascade', 'set null'])}`;
+    // This is refused unless b is unique.
+    const key = pick(['id', 'id', 'b']);
+    return `update ${child} set ${column} = null where ${column} not in (select ${key} from only ${parent} where ${key} is not null);
+      alter table ${child} add foreign key (${column}) references ${parent} (${key}) on update cascade on delete ${pick(['cascade', 'set null'])}`;
   });
   const tableWithPolicy = pick(TABLES);
-  const policy = `alter table ${tableWithPolicy} enable row level security; create policy some_rows on ${tableWithPolicy} using (
-    v > 7 or exists (select from ${pick(TABLES.filter((table) => table !== tableWithPolicy))} o where o.${pick(KEYS)} = ${tableWithPolicy}.${pick(KEYS)} and o.v > 3))`;
+  const policy = `alter table ${tableWithPolicy} enable row level security; create policy some_rows on ${tableWithPolicy} for ${pick(['all', 'select'])} using (
+    v > 7 or exists (select from ${pick(TABLES.filter((table) => table !== tableWithPolicy))} o where o.${pick(KEYS)} = ${tableWithPolicy}.${pick(KEYS)} and o.v > 3));
+    create policy deleting on ${tableWithPolicy} for delete using (query_to_xml('', true, true, '') is null)`;
+
+  // The reader's search path is `front, public`. So a table in `front` hides another, as does a view of the same name.
+  const [hidden, viewed] = [pick(TABLES), pick(TABLES)];
+  const front = [];
+  if (chance(0.5)) {
+    front.push(`create table front.${hidden} (like ${hidden} including indexes)`, `insert into front.${hidden} values ${some(8, 14, row)} on conflict do nothing`);
+    watched[`front.${hidden}`] = ['a', 'b'].filter(() => chance(0.7));
+    writable.push(`front.${hidden}`, `front.${hidden}`);
+    relations.push(`public.${hidden}`);
+  }
+  if (hidden !== viewed && chance(0.5)) front.push(`create view front.${viewed} as select * from ${viewed} where v <> 4`);
 
   // For each value, a query by primary key and a write that changes its result. Left to chance, a short run would often
   // miss a mistake that concerns only one value, such as the text 'A'.
@@ -100,7 +120,7 @@ export function randomSql(random, family, reader) {
     const table = pick(TABLES.filter((each) => each !== tableWithPolicy));
     const spelling = () => pick(family.spellings(n));
     return {
-      query: { text: `select * from ${table} where id = $1`, values: [spelling()], isLookup: true },
+      query: { text: `select * from public.${table} where id = $1`, values: [spelling()], isLookup: true },
       write: `insert into ${table} values (${quoted(spelling())}, null, null, 0) on conflict do nothing;
         update ${table} set v = (v + 1) % 9 where id = ${quoted(spelling())}`,
     };
@@ -111,7 +131,7 @@ export function randomSql(random, family, reader) {
     /** The option `tables` of createPubSub. */
     watched,
     /** The SQL that makes and fills the tables. It must succeed. */
-    tables: [...tables, ...(chance(0.6) ? [policy] : [])].join(';\n'),
+    tables: [...tables, ...front, ...(chance(0.6) ? [policy] : [])].join(';\n'),
     /** Adds foreign keys, views and functions. Some are not valid, and `attempt` says whether PostgreSQL took one. */
     async define(attempt) {
       for (const foreignKey of foreignKeys) await attempt(foreignKey);
@@ -122,7 +142,7 @@ export function randomSql(random, family, reader) {
         if (await attempt(`create function f${n}(given ${type}) ${returns} as $body$ ${body} $body$`))
           functions.push(`f${n}`);
       }
-      await attempt(`grant select on all tables in schema public to ${reader}`);
+      await attempt(`grant select on all tables in schema public, front to ${reader}`);
     },
     query: queries.forPage,
     lookups,

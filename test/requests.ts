@@ -4,13 +4,13 @@ import { track } from '../lib/backend/queries/track.ts';
 const requests = new AsyncLocalStorage();
 
 /** Tracks a client for `seenIn`. */
-export const tracked = (client, name = 'test') => track(client, name, () => requests.getStore());
+export const tracked = (client, name = 'test') => track(client, name, () => requests.getStore()).client;
 
 /** Runs `work` as one request, and gives the queries that tracked clients told it of. */
 export async function seenIn(work) {
   const seen = [];
   await requests.run(
-    (query) => void seen.push(query),
+    ({ client: _client, ...query }) => void seen.push(query),
     async () => await work(),
   );
   return seen;

@@ -24,7 +24,7 @@ export const TEAMS = `
 export async function trackedPages(pubsub) {
   const { start, store, tables, poller, diagnostics } = insidesOf(pubsub);
   const analyser = new QueryAnalyser({ store, tables, diagnostics });
-  const source = { store, sequence: () => poller.sequence() };
+  const source = { store, diagnostics, sequence: () => poller.sequence() };
   async function refresh() {
     await tables.checkNow();
     await analyser.ready();

@@ -123,6 +123,7 @@ test('the sweep mends what a page read through another client, and what it read 
     expect(server.output()).toMatch(
       /dependencies .*public\.invoices where customer_id[^]*"cause":"the sweep"/,
     );
+    await expect.poll(server.output).toMatch(/swept\/\[id\].* changed in a sweep/);
     await visit(page, `${server.url}/swept/${customer}?clock`);
     const time = await page.getByRole('heading').getAttribute('title');
     await expect(page.getByRole('heading')).not.toHaveAttribute('title', time);

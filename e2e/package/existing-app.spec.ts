@@ -5,7 +5,7 @@ import { waitForLive } from 'tidings/testing';
 import { postgresProgram } from '../../scripts/postgres.js';
 import { createDatabase } from '../../test/postgres.ts';
 import { freePort, runProcess, startProcess, temporaryFolder } from '../../test/processes.ts';
-import { atOurVersion, newApp } from './new-app.ts';
+import { atOurVersion, newApp, TROUBLE } from './new-app.ts';
 
 const SCHEMA = `create table customers (id int primary key, name text);
   create table orders (id serial primary key, customer_id int references customers, amount int);
@@ -64,7 +64,7 @@ for (const [next, pnpm] of [
         await expect(page.getByRole('listitem')).toHaveText([`Zoë: ${total}`]);
         expect(await page.evaluate(() => window.neverReloaded)).toBe(true);
         expect(await app.run('tidings', 'doctor')).toContain('as Tidings expects');
-        expect(server.output()).not.toMatch(/warning|\[tidings\]/i);
+        expect(server.output()).not.toMatch(TROUBLE);
         await server.stop();
       }
       expect(readdirSync(app.folder)).not.toContain('.data');

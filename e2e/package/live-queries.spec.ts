@@ -5,7 +5,7 @@ import { expect, test } from '@playwright/test';
 import { waitForLive } from 'tidings/testing';
 import { freePort, runProcess, startProcess, temporaryFolder } from '../../test/processes.ts';
 import { bundle } from '../queries/fixtures.ts';
-import { atOurVersion, newApp } from './new-app.ts';
+import { atOurVersion, newApp, TROUBLE } from './new-app.ts';
 
 test.describe.configure({ timeout: 600_000 });
 
@@ -46,7 +46,7 @@ async function serveAndTry(page, [program, ...args]) {
     await app.sql(`update teams set name = 'Crème fraîche' where id = 1`);
     await expect(page.getByRole('listitem')).toHaveText(['Crème fraîche', 'Garden']);
     expect(fetched).toEqual([expect.stringMatching(/teams\/1$|trpc\/name\?/)]);
-    expect(server.output()).not.toMatch(/warning|error|failed|\[tidings\]|tidings:/i);
+    expect(server.output()).not.toMatch(TROUBLE);
   } finally {
     await page.goto('about:blank');
     await server.stop('SIGKILL');
@@ -68,9 +68,18 @@ async function initAndTryBothRelays(page) {
   expect(await doctor()).toMatch(/Live queries work on it[^]*public.teams is watched/);
 }
 
-test('tRPC on the Pages Router of Next.js 14, with React 18, is live after init alone', async ({ page }) => {
-  await install('next-14', ['next@14', ...REACT_18, ...['pg', ...TRPC].map(atOurVersion)]);
+test('tRPC on the Pages Router of Next.js 14, with React 18, is live after init alone, and Jest still runs', async ({ page }) => {
+  await install('next-14', ['next@14', 'jest@29', 'jest-environment-jsdom@29', ...REACT_18, ...['pg', ...TRPC].map(atOurVersion)]);
   await initAndTryBothRelays(page);
+
+  app.write('jest.config.js', "module.exports = require('next/jest')({ dir: '.' })({ testEnvironment: 'jsdom' });");
+  const entries = ['', '/server', '/query', '/trpc', '/status', '/testing'].map((entry) => `import 'tidings${entry}';`);
+  app.write(
+    'app.test.js',
+    `${entries.join('')} import { Pool } from 'pg'; import { pubsub } from './pubsub';
+     test('tracks', () => expect(pubsub.track(new Pool())).toBeInstanceOf(Pool));`,
+  );
+  for (const environment of ['node', 'jsdom']) expect(await app.run('jest', `--env=${environment}`)).toContain('1 passed');
 });
 
 test('SWR and Prisma 6 on the App Router of Next.js 15 are live, and livePage says that it needs 16', async ({

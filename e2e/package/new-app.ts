@@ -10,6 +10,9 @@ import { countRenders } from '../library/lab.ts';
 const PEERS = ['next', 'react', 'react-dom', 'postgres'];
 const TYPES = ['typescript', '@types/node', '@types/react'];
 
+/** A healthy server logs none of this. */
+export const TROUBLE = /warning|error|fail|abort|⨯|\[tidings\]|tidings:/i;
+
 export const atOurVersion = (name) =>
   `${name}@${JSON.parse(readFileSync(join(root, 'node_modules', name, 'package.json'), 'utf8')).version}`;
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from '@playwright/test';
 import { publint } from 'publint';
 import { freePort, runProcess, startProcess, temporaryFolder } from '../../test/processes.ts';
-import { newApp, tryLivePage, tryTwoTabs } from './new-app.ts';
+import { newApp, TROUBLE, tryLivePage, tryTwoTabs } from './new-app.ts';
 
 // One app, which each test leaves ready for the next.
 test.describe.configure({ mode: 'serial', timeout: 300_000 });
@@ -28,7 +28,7 @@ async function serveAndTry(browser, args, path = '', inspect = undefined) {
   const server = await app.serve(...args);
   try {
     await tryTwoTabs(browser, app, server.url + path, inspect);
-    expect(server.output()).not.toMatch(/warning|error|⚠|⨯/i);
+    expect(server.output()).not.toMatch(TROUBLE);
   } finally {
     await server.close();
   }
@@ -77,7 +77,7 @@ test('a standalone build narrows its pages, away from the app’s packages', asy
   try {
     await server.printed(/Ready/);
     await tryLivePage(page, app, `http://localhost:${port}`);
-    expect(server.output()).not.toContain('[tidings]');
+    expect(server.output()).not.toMatch(TROUBLE);
   } finally {
     await server.stop('SIGKILL');
     rmSync(folder, { recursive: true });

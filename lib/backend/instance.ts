@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkSessionOptions, type SessionOptions } from './access/sessions.ts';
+import { noteUseByApp } from './database/default-database.ts';
 import type { Database } from './database/driver.ts';
 import { Activity } from './log/activity.ts';
 import { LogDatabase } from './log/log-database.ts';
@@ -9,6 +10,7 @@ import { introduce, runUpkeep } from './log/upkeep.ts';
 import { Writer } from './log/writer.ts';
 import { Diagnostics } from './operator/diagnostics.ts';
 import { adjustableLimits, type PubSubLimits, readRenderBudget } from './operator/limits.ts';
+import { Widenings } from './operator/widenings.ts';
 import type { AttachedRelay } from './relay/instance-parts.ts';
 import type { Dispatcher } from './subscribers/dispatchers.ts';
 import { Durables } from './subscribers/durables.ts';
@@ -19,7 +21,7 @@ import { TableWatcher } from './triggers/watcher.ts';
 export interface PubSubOptions {
   /** One name is one instance in a process. Two names share no events. Default `'default'`. */
   name?: string;
-  /** Default: `DATABASE_URL` or `POSTGRES_URL`, or else the embedded database in `TIDINGS_DATA_DIR`. */
+  /** Default: `DATABASE_URL` or the like, or else a tracked client's database, or else the embedded one. */
   database?: Database;
   /** The tables whose changes make pages render again. They get triggers; without this, nothing does. */
   tables?: TablesOption;
@@ -134,6 +136,7 @@ export function createInstance(name: string) {
     dispatchers,
     limits,
     diagnostics,
+    widenings: new Widenings(diagnostics),
     renderBudget: () => budget,
     sessions: () => sessions,
     attach,
@@ -145,7 +148,9 @@ export function createInstance(name: string) {
     close: () => (closing ??= close()),
     /** A `pg` pool for the app's own queries, on the instance's database. */
     get database() {
-      return store.driver.appPool();
+      const pool = store.driver.appPool();
+      noteUseByApp(pool);
+      return pool;
     },
   };
   // Reading `database` settles which database is used. It is not enumerable, so that spreading the instance does not.

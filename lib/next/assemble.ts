@@ -5,6 +5,7 @@
 import { Issuer, type LiveOptions } from '../backend/access/issuer.ts';
 import { live, liveChannel, liveList } from '../backend/access/live.ts';
 import { revoke } from '../backend/access/revoke.ts';
+import { isDefaultAGuess } from '../backend/database/default-database.ts';
 import { createInstance } from '../backend/instance.ts';
 import { broadcast, type BroadcastOptions } from '../backend/publish/broadcast.ts';
 import { flash } from '../backend/publish/flash.ts';
@@ -50,12 +51,15 @@ export function assemble(name: string, onClosing: () => void) {
   const caches = new Caches(instance);
   const analyser = new QueryAnalyser(instance);
   const cachedReads = new CachedReads(instance, analyser, caches);
-  const parts = { issuer, analyser, diagnostics, caches, cachedReads, patience: new Patience(diagnostics) };
+  const patience = new Patience(instance);
+  const parts = { issuer, analyser, diagnostics, widenings: instance.widenings, caches, cachedReads, patience };
   const liveRoutes = new LiveRoutes(instance, { ...parts, route: (): string | undefined => pages.route });
   const reads = new RequestReads(analyser, cachedReads, liveRoutes.handling, diagnostics);
   const pages = new PageTickets(instance, { ...parts, reads });
   poller.onHead = (head) => caches.note(head);
-  const loading = { log: store, issuer, tables, caches, diagnostics };
+  /** A render goes on without a ticket. Any other caller, such as a script, gets the error. */
+  const attempt: Patience['attempt'] = (work) => (renderHook()?.context()?.kind === 'render' ? patience.attempt(work) : work());
+  const loading = { log: store, issuer, tables, caches, diagnostics, attempt };
   let closing: Promise<void> | undefined;
 
   async function currentSession() {
@@ -125,9 +129,13 @@ export function assemble(name: string, onClosing: () => void) {
     subscribe: started((subject, handler, options = {}) => subscribe(instance, subject, handler, options)),
     cacheTags: (dependencies) => cachedReads.tagsOf(dependencies),
     track(client) {
-      const tracked = track(client, name, () => reads.listenerNow());
+      const { client: patched, tracked } = track(client, name, () => reads.listenerNow());
       pages.isTracking = true;
-      return tracked;
+      analyser.clients.add(tracked);
+      // The app's URL is in a variable that we do not know of. Its pages would follow an empty database of our own.
+      const database = store.usesDefault && isDefaultAGuess() ? tracked.database?.() : undefined;
+      if (database) instance.configure({ database });
+      return patched;
     },
     get database() {
       return instance.database;
@@ -141,7 +149,7 @@ export function assemble(name: string, onClosing: () => void) {
   const openPage = issuing(pages.open.bind(pages));
   /** The ticket of a page that has already read all that it will. */
   const pageTicket = async (...args: Parameters<typeof openPage>) =>
-    (await (await openPage(...args)).ticket('complete')).ticket;
+    (await (await openPage(...args)).ticket('complete'))!.ticket;
   return {
     pubsub,
     insides: Object.assign(instance, {

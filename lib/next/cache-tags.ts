@@ -14,7 +14,7 @@ import {
 } from '../backend/dependencies/dependencies.ts';
 import { shortHash } from '../backend/log/names.ts';
 import { parseTableName } from '../backend/triggers/table-name.ts';
-import { digestText, looseText } from '../backend/triggers/values.ts';
+import { columnOfField, digestText, fieldOf, looseText } from '../backend/triggers/values.ts';
 
 /** Next.js remembers every expired tag for good, so a column's values share this many. */
 const BUCKETS = 4096;
@@ -69,11 +69,15 @@ export class CacheTags {
   /** The tags that a change to a table expires. */
   expiredBy(name: string, { c = [], r: rows }: Change): string[] {
     const table = tableKey(name);
-    const columns = c.map((column) => column.toLowerCase());
+    const fields = c.map((field, index) => ({ column: field.toLowerCase(), index }));
+    // A value that `cacheTags` names has the tag of its hash too, under the column's plain name.
+    const hashed = fields.filter(({ column }) => column.startsWith(fieldOf('', 'hashedText')));
+    fields.push(...hashed.map(({ column, index }) => ({ column: columnOfField(column, 'hashedText'), index })));
+    const columns = fields.map(({ column }) => column);
     const isUnkeyed =
       !rows || [...(this.#narrowed.get(table) ?? [])].some((column) => !columns.includes(column));
     const values = (rows ?? []).flatMap((row) =>
-      columns.map((column, index) => this.#value(table, column, row[index])),
+      fields.map(({ column, index }) => this.#value(table, column, row[index])),
     );
     return [
       `${this.everything}:any`,

@@ -75,7 +75,7 @@ export class CachedReads {
     return [...idTags].flatMap(
       (tag) =>
         this.#readsByIdTag.touch(tag)?.() ??
-        everyTable('a cached value was made by another server, or long ago'),
+        everyTable('a cached value was made by another server, or long ago. To avoid that, read it through an untracked client, and tag it with pubsub.cacheTags()'),
     );
   }
 

@@ -56,6 +56,17 @@ test('a server that starts expires every entry, and after that a write expires o
   }
 });
 
+test('an app that caches nothing expires nothing, until it first tags an entry', async () => {
+  const { pubsub, render } = await setUp();
+  expired = [];
+  await sql('insert into t values (1)');
+  await (await render()).end();
+  expect(expired).toEqual([]);
+  const tags = pubsub.cacheTags({ t: true });
+  await render();
+  expect(hasExpired(tags)).toBe(true);
+});
+
 test('a render that a change overlaps holds later tickets back, until it has ended and its entries are expired again', async () => {
   const { pubsub, render } = await setUp();
   const tags = pubsub.cacheTags({ t: true });

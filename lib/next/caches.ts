@@ -35,8 +35,8 @@ const CLOCK_GAP_MS = 2;
 export class Caches {
   readonly tags: CacheTags;
   /**
-   * Whether the app has tagged any entry. Whoever makes a tag sets this. Until then, renders do not wait for each
-   * other.
+   * Whether the app has tagged any entry. Whoever makes a tag sets this. Until then, no change is read, and renders do
+   * not wait for each other.
    */
   hasTaggedEntries = false;
   /** The SQL views that `cacheTags` has named, whose tables' changes must expire them. */
@@ -52,6 +52,8 @@ export class Caches {
   #expiryCount = 0;
   /** Set from when a background catch-up is scheduled until it has finished. */
   #backgroundTimer?: NodeJS.Timeout;
+  /** The last catch-up was left out, because no entry had a tag then. */
+  #hasSkipped = false;
   #closed = false;
 
   constructor(
@@ -68,7 +70,7 @@ export class Caches {
   note(position: number): void {
     this.#head = { position, learnedAt: performance.now() };
     if (this.#closed || this.#backgroundTimer) return;
-    if (position === this.#staleTags.position || !this.#isNeeded) return;
+    if (position === this.#staleTags.position || !this.#isNeeded || this.#hasNothingToExpire) return;
     const catchUpInBackground = () =>
       this.catchUp(this.#head.position)
         .catch(this.#report)
@@ -89,6 +91,8 @@ export class Caches {
     if (!this.#isNeeded) return;
     // Registering again does no harm, and the hook may not have existed when this object was made.
     renderHook()!.beforeServing(this.tags.everything, this.#beforeServing);
+    this.#hasSkipped = this.#hasNothingToExpire;
+    if (this.#hasSkipped) return;
     const done = this.#lastCatchUp.then(() => this.#expireUpTo(head));
     this.#lastCatchUp = done.catch(() => {});
     await done;
@@ -126,6 +130,14 @@ export class Caches {
     return this.instance.tables.wanted.length > 0 && renderHook() !== undefined;
   }
 
+  /**
+   * An app that caches nothing pays only for the first expiry, which covers what an earlier process left on disk. The
+   * cursor then stays where it is, so that the changes in between are still expired if an entry is ever tagged.
+   */
+  get #hasNothingToExpire(): boolean {
+    return !this.hasTaggedEntries && this.#staleTags.position !== undefined;
+  }
+
   #report = (error: unknown) =>
     this.instance.diagnostics.report('Cache tags could not be expired; trying again', error);
 
@@ -135,6 +147,8 @@ export class Caches {
    */
   #beforeServing = async (isPage: boolean, entryTags: string[]): Promise<boolean> => {
     if (this.#closed) return false;
+    // Another server may have stored the entry.
+    this.hasTaggedEntries = true;
     const countBefore = this.#expiryCount;
     const checked = this.#checkEntry(isPage, entryTags).catch(this.#report);
     await Promise.race([checked, sleep(CHECK_TIMEOUT_MS, undefined, { ref: false })]);
@@ -151,7 +165,7 @@ export class Caches {
       await poller.sequence();
     }
     // A live page that is rendering has caught up in `enter`, as far as its ticket needs.
-    if (isPage || this.#renders.isEmpty) await this.catchUp(this.#head.position);
+    if (isPage || this.#renders.isEmpty || this.#hasSkipped) await this.catchUp(this.#head.position);
     // A static page may have been stored just after a change that its render had not seen. Other entries give no tags here.
     await this.#expire(this.#staleTags.ofOvertakenPage(entryTags));
   }

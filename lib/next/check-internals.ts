@@ -14,7 +14,10 @@ export const EVIDENCE: Record<Assumption, Record<string, string[]>> = {
     'server/app-render/work-unit-async-storage.external.js': ['workUnitAsyncStorage'],
     'server/async-storage/request-store.js': ["type: 'request'", 'phase'],
   },
+  start: { 'server/async-storage/work-store.js': ['requestStartTime'] },
   caches: {
+    'server/use-cache/use-cache-wrapper.js': ['pendingCacheInvocations'],
+    'lib/constants.js': ["'x-next-cache-tags'"],
     'server/use-cache/handlers.js': ['@next/cache-handlers-set'],
     'server/lib/cache-handlers/default.js': ['updateTags'],
     'server/web/spec-extension/unstable-cache.js': ['__incrementalCache', 'incrementalCache.get('],

@@ -5,12 +5,13 @@
  * ticket is not a prop. `FollowPage` is given a promise of a report, which React streams to the browser. Each report
  * has a ticket for all that was read so far and, while the render goes on, a promise of the next report.
  */
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { ComponentType } from 'react';
 import { Alarm } from '../backend/log/alarm.ts';
 import { FollowPage } from '../browser/react/follow-page.tsx';
 import { Panel } from '../browser/react/panel.tsx';
 import type { Progress } from '../shared/protocol/progress.ts';
-import type { DependenciesOf, GivenDependencies, OpenPage } from './page-ticket.ts';
+import type { DependenciesOf, GivenDependencies, OpenPage, Role } from './page-ticket.ts';
 import { RenderTree } from './render-tree.ts';
 
 /** How often a render that is still under way tells the browser what it has read. */
@@ -27,10 +28,18 @@ interface Render {
   /** Rung when the tree's shell, or all of it, has rendered. */
   alarm: Alarm;
   deadline: number;
+  /** Set once the tree has rendered, to when the last ticket is made. */
+  lingersUntil?: number;
+}
+
+function roleOf(props: object): Role {
+  if (!('params' in props)) return 'component';
+  return 'children' in props ? 'layout' : 'page';
 }
 
 /** Waits until the render is over, or has read or thrown something since the report whose `summary` is given. */
-async function nextNews({ page, tree, alarm, deadline }: Render, lastSummary?: string) {
+async function nextNews(render: Render, lastSummary?: string) {
+  const { page, tree, alarm, deadline } = render;
   let summary = lastSummary;
   let idleChecks = 0;
   while (tree.pending > 0 && summary === lastSummary) {
@@ -41,6 +50,13 @@ async function nextNews({ page, tree, alarm, deadline }: Render, lastSummary?: s
     if (tree.hasShell) summary = `${page.countReads()} ${tree.errors}`;
   }
   if (tree.pending > 0) return { stage: 'rendering', summary } as const;
+  if (page.lingerMs > 0) {
+    // A ticket goes out at once, so that the page is live while the last ticket waits for late reads.
+    const isFirst = render.lingersUntil === undefined;
+    render.lingersUntil ??= performance.now() + page.lingerMs;
+    if (isFirst) return { stage: 'rendering', summary } as const;
+    await sleep(render.lingersUntil - performance.now());
+  }
   return { stage: tree.isOpenEnded ? 'open-ended' : 'complete' } as const;
 }
 
@@ -50,8 +66,9 @@ async function report(render: Render, lastSummary?: string): Promise<Progress> {
   if (stage !== 'rendering') tree.release();
   // The browser finds a report in the payload by its first key.
   const progress: Progress = { tidingsErrors: tree.errors, caught: tree.caught };
-  const { ticket, about } = await page.ticket(stage);
-  progress.ticket = ticket;
+  if (tree.hasFailed) progress.hasFailed = true;
+  const { ticket, about } = (await page.ticket(stage)) ?? {};
+  if (ticket) progress.ticket = ticket;
   if (about) progress.about = about;
   if (stage === 'rendering') progress.next = report(render, summary).catch(failed);
   return progress;
@@ -68,7 +85,7 @@ function failed(error: unknown): Progress {
  * page's bundle.
  */
 export function livePage<Props extends object>(
-  open: (page: string, given: GivenDependencies, isLayout: boolean) => Promise<OpenPage>,
+  open: (page: string, given: GivenDependencies, role: Role) => Promise<OpenPage>,
   Page: ComponentType<Props>,
   dependencies?: DependenciesOf<Props>,
 ) {
@@ -77,7 +94,7 @@ export function livePage<Props extends object>(
   const name = Page.name || 'Page';
   return async function LivePage(props: Props) {
     const given = () => (typeof dependencies === 'function' ? dependencies(props) : dependencies);
-    const page = await open(name, given, 'children' in props && 'params' in props);
+    const page = await open(name, given, roleOf(props));
     const alarm = new Alarm();
     const tree = new RenderTree(Panel, alarm.ring);
     const content = tree.start(<Page {...props} />);

@@ -167,9 +167,10 @@ test('with our log locked, the answer still comes, and says that it has no ticke
   await ask(handler);
   const lock = await database.begin();
   await lock.query('lock tidings.log');
-  const response = await ask(handler).finally(() => lock.end('commit'));
+  const response = await ask(handler);
+  await expect.poll(() => errors.mock.calls.join()).toMatch(/no ticket.*locked/);
+  await lock.end('commit');
   expect([await response.json(), ticketOf(response)]).toEqual([[{ id: 1 }], undefined]);
-  expect(errors.mock.calls.join()).toMatch(/no ticket.*locked/);
   await expect.poll(async () => ticketOf(await ask(handler))).toBeDefined();
 });
 

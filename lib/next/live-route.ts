@@ -13,6 +13,7 @@ import { type Handling, LiveRequest } from '../backend/scopes/live-request.ts';
 import { addTicketsTo } from '../backend/scopes/node-response.ts';
 import type { Patience } from '../backend/scopes/patience.ts';
 import type { ScopeParts, ScopeStart } from '../backend/scopes/read-scope.ts';
+import { startPosition } from '../backend/scopes/start-position.ts';
 import { withTickets } from '../backend/scopes/web-response.ts';
 import { ASK_HEADER } from '../shared/protocol/query-tickets.ts';
 import type { CachedReads } from './cached-reads.ts';
@@ -174,10 +175,10 @@ export class LiveRoutes {
   }
 
   async #open(url: URL, ask: string, handling: Handling): Promise<LiveRequest> {
-    const { patience, cachedReads, route } = this.parts;
+    const { cachedReads, route } = this.parts;
     const context = renderHook()?.context();
     const name = context?.route?.replace(/\/route$/, '') ?? routeOf(url);
-    const scope = await patience.attempt(() => this.handling.run(handling, () => this.#openScope(name, url)));
+    const scope = await this.handling.run(handling, () => this.#openScope(name, url));
     return new LiveRequest(
       { ...this.parts, handling: this.handling },
       {
@@ -191,12 +192,18 @@ export class LiveRoutes {
     );
   }
 
-  async #openScope(name: string, url: URL): Promise<Omit<ScopeStart, 'session'>> {
-    const { issuer, analyser, caches } = this.parts;
-    this.instance.start();
-    await this.instance.tables.ready();
-    await analyser.ready();
-    const head = await issuer.head();
-    return { name, key: url.pathname + url.search, position: await caches.enter(name, head) };
+  /** Undefined if that fails, which is reported. */
+  async #openScope(name: string, url: URL): Promise<Omit<ScopeStart, 'session'> | undefined> {
+    const { analyser, caches, patience, diagnostics } = this.parts;
+    try {
+      this.instance.start();
+      const head = await patience.attempt(() => startPosition(this.instance, this.parts));
+      if (head === undefined) return undefined;
+      await analyser.ready();
+      return { name, key: url.pathname + url.search, position: await caches.enter(name, head) };
+    } catch (error) {
+      diagnostics.report("A live query's ticket could not be made", error);
+      return undefined;
+    }
   }
 }

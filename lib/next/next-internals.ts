@@ -65,6 +65,9 @@ const MAX_RENDER_MS = 60_000;
 /** How long after a render's end Next.js may still be storing what the render cached. */
 const STORING_MS = 1000;
 
+/** How long a request is taken to have been running, if Next.js does not say. */
+const ASSUMED_AGE_MS = 1000;
+
 const HANDLERS = Symbol.for('@next/cache-handlers-set');
 const nextGlobals = globalThis as { __incrementalCache?: Cache; [HANDLERS]?: Set<Cache> };
 
@@ -200,7 +203,9 @@ function context(): RenderContext | undefined {
   if (kind === 'function' || kind === 'static')
     return { key: unit, request, route: request.route, kind, tags: () => unit.tags ?? [] };
   watchSharedCalls(request);
-  const began = request.requestStartTime && request.requestStartTime - performance.timeOrigin;
+  const { requestStartTime } = request;
+  if (!requestStartTime && kind === 'render') noteFailure('start');
+  const began = requestStartTime ? requestStartTime - performance.timeOrigin : performance.now() - ASSUMED_AGE_MS;
   return {
     key: kind === 'unstable' ? unit : request,
     request,

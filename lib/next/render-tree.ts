@@ -57,6 +57,8 @@ export class RenderTree {
   errors = 0;
   /** How many of those errors were below a component that looks like an error boundary. */
   caught = 0;
+  /** Whether an error was thrown that no client component of the page can catch. */
+  hasFailed = false;
   /** Whether the page returned a stream or another iterable whose end we cannot see, so that queries may still run. */
   isOpenEnded = false;
   /** What takes the place of each object that has been walked, so that a shared object stays shared and a cycle ends. */
@@ -219,6 +221,7 @@ export class RenderTree {
       // Next.js's redirect() and notFound() throw too, and are not errors.
       const isError = !String((thrown as Props | undefined)?.digest).startsWith('NEXT_');
       if (isError && place.inClient) this.errors++;
+      if (isError && !place.inClient) this.hasFailed = true;
       if (isError && place.inBoundary) this.caught++;
       end();
       throw thrown;

@@ -44,7 +44,7 @@ async function causesOf(
   findDependencies: () => Promise<Dependency[]>,
   act: () => unknown,
 ): Promise<string[]> {
-  const { start, store, tables, poller } = insidesOf(pubsub);
+  const { start, store, tables, poller, diagnostics } = insidesOf(pubsub);
   start();
   // The test may have created its tables a moment ago, and they need their triggers before `act` writes to them.
   await tables.checkNow();
@@ -58,7 +58,7 @@ async function causesOf(
   const page = new Dependents<Dependent>();
   page.add({ channel: '', depends });
   const changes = await readChanges(store, page.channels, before, head);
-  const parents = await page.lookUp(changes, { store, sequence: () => poller.sequence() });
+  const parents = await page.lookUp(changes, { store, diagnostics, sequence: () => poller.sequence() });
   const hits = byTransaction(changes).flatMap((entries) => [...page.hits(entries, parents)]);
   return hits.map(({ entry, change }) => describeChange(entry.channel, change));
 }

@@ -3,18 +3,19 @@
 // It works in someone else's code, so it replaces no file, and running it twice does no harm. Each step looks at what is
 // there, makes a small edit if it safely can, and returns notes that say what it did or what is left to do by hand.
 import { spawnSync } from 'node:child_process';
-import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DATABASE_VARIABLES } from '../../lib/backend/database/default-database.ts';
 import { parseTableName } from '../../lib/backend/triggers/table-name.ts';
 import { OLDEST_NEXT_FOR_PAGES } from '../../lib/shared/protocol/assumptions.ts';
 import { findConfig } from '../find-config.ts';
 import { nextVersion } from '../next-app.ts';
+import { hasNextSetting, textOf, whyNoStartScript } from '../project.ts';
 import { makeQueriesLive } from './live-queries.ts';
-import { lineEndOf, readManifest, updateScripts } from './manifest.ts';
+import { lineEndOf, readManifest, restoreScripts, updateScripts } from './manifest.ts';
 import { importPath, sourceFiles } from './source-edits.ts';
 import { pubsubFile, ROUTE, routeFile } from './templates.ts';
-import { trackClients } from './track-client.ts';
+import { trackClients, variableOfClient } from './track-client.ts';
 
 const ENV_FILES = [
   '.env',
@@ -24,9 +25,6 @@ const ENV_FILES = [
   '.env.production',
   '.env.production.local',
 ];
-
-/** Empty if there is no such file. */
-const textOf = (path: string) => (existsSync(path) ? readFileSync(path, 'utf8') : '');
 
 /**
  * The name of the first variable for a database URL that is set, in the environment or in one of the project's .env
@@ -38,11 +36,6 @@ function findDatabaseVariable(root: string): string | undefined {
     process.env[name]?.trim() || new RegExp(`^\\s*(export +)?${name} *= *["']?[^\\s"'#]`, 'm').test(files);
   return DATABASE_VARIABLES.find(isSet);
 }
-
-const usesCacheComponents = (root: string) =>
-  ['ts', 'mts', 'js', 'mjs'].some((extension) =>
-    /^[^/\n]*\bcacheComponents\s*:\s*true/m.test(textOf(join(root, `next.config.${extension}`))),
-  );
 
 /** Adds the embedded database's folder to the .gitignore at `path`. */
 function ignoreDataFolder(path: string): string {
@@ -140,7 +133,7 @@ function layoutOf(root: string) {
 
 function adviceOnPages(root: string): string[] {
   const advice = ['To make a Server Component live:', '', '  export default pubsub.livePage(Page);'];
-  if (!usesCacheComponents(root)) return advice;
+  if (!hasNextSetting(root, /\bcacheComponents\s*:\s*true/)) return advice;
   return [
     ...advice,
     '',
@@ -176,14 +169,20 @@ export function init(root: string, options: { route?: boolean; tables?: string }
   // A route handler needs no layout, so an app on the Pages Router can have this one too.
   const routeName = `${app}${ROUTE}/[[...path]]/route`;
   // An app that was set up with --route keeps to its route when `init` runs again without the flag.
-  const usesRoute = isNext && (options.route ?? find(routeName) !== undefined);
-  const variable = findDatabaseVariable(root);
-  if (isNext && !usesRoute) notes.push(...updateScripts(join(root, 'package.json')));
-  const pubsub = create(`${home}/pubsub`, () => pubsubFile(tables, usesRoute), findConfig(root));
+  const needsRoute = whyNoStartScript(root);
+  const usesRoute = isNext && (options.route ?? Boolean(find(routeName) ?? needsRoute));
+  if (usesRoute && needsRoute) notes.push(`Chose    the route handler for the relay, since ${needsRoute}`);
+  const ofClient = variableOfClient(root);
+  const variable = ofClient ?? findDatabaseVariable(root);
+  const toName = ofClient === DATABASE_VARIABLES[0] ? undefined : ofClient;
+  if (isNext) notes.push(...(usesRoute ? restoreScripts : updateScripts)(join(root, 'package.json')));
+  const pubsub = create(`${home}/pubsub`, () => pubsubFile(tables, usesRoute, toName), findConfig(root));
   if (usesRoute) {
     create(routeName, (file) => routeFile(importPath(root, file, pubsub)));
     notes.push(...addRoute(root, pubsub));
   }
+  if (toName && !/\bdatabase\b\s*[:,}]/.test(textOf(join(root, pubsub))))
+    notes.push(`One step is left. In ${pubsub}, give createPubSub the option database: process.env.${toName}.`);
   if (!variable) notes.push(ignoreDataFolder(join(root, '.gitignore')));
   if (isNext) notes.push(...addPgUnderPnpm(root));
   notes.push(...addDrizzleSchemaFilter(root));
@@ -196,7 +195,7 @@ export function init(root: string, options: { route?: boolean; tables?: string }
     '',
     variable
       ? `The database is the one in ${variable}.`
-      : `Neither ${DATABASE_VARIABLES.join(' nor ')} is set, so the database is an embedded one in .data.`,
+      : `Neither ${DATABASE_VARIABLES.slice(0, 2).join(' nor ')} is set, so the database is an embedded one in .data.`,
     `Its tables get triggers when the app first uses Tidings: ${pubsub} says which.`,
     ...(hasLivePages ? adviceOnPages(root) : []),
   ].join('\n');

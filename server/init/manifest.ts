@@ -36,9 +36,25 @@ export function updateScripts(path: string): string[] {
     scripts[name] = script.replace(swappable, `tidings ${name}`);
     return `Changed  the "${name}" script to "${scripts[name]}"`;
   });
-  if (JSON.stringify(scripts) !== before) {
-    const indent = /^[ \t]+/m.exec(text)?.[0] ?? '  ';
-    writeFileSync(path, `${JSON.stringify(manifest, null, indent)}\n`.replaceAll('\n', lineEndOf(text)));
-  }
+  if (JSON.stringify(scripts) !== before) writeManifest(path, text, manifest);
   return notes;
+}
+
+/** Undoes `updateScripts`, for an app that turns to the route handler. */
+export function restoreScripts(path: string): string[] {
+  const { text, manifest } = readManifest(path);
+  const { scripts = {} } = manifest;
+  const notes = ['dev', 'start'].flatMap((name) => {
+    const script = scripts[name]?.replace(new RegExp(`(?<=^|\\s)tidings\\s+${name}(?=${COMMON_FLAGS}\\s*$)`), `next ${name}`);
+    if (script === scripts[name]) return [];
+    scripts[name] = script!;
+    return `Changed  the "${name}" script to "${script}"`;
+  });
+  if (notes.length > 0) writeManifest(path, text, manifest);
+  return notes;
+}
+
+function writeManifest(path: string, oldText: string, manifest: Manifest): void {
+  const indent = /^[ \t]+/m.exec(oldText)?.[0] ?? '  ';
+  writeFileSync(path, `${JSON.stringify(manifest, null, indent)}\n`.replaceAll('\n', lineEndOf(oldText)));
 }

@@ -19,6 +19,7 @@ import { safetyNetOf } from '../dependencies/safety-net.ts';
 import type { Log } from '../log/entry.ts';
 import { checkedChannels, checkName } from '../log/names.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
+import type { Patience } from '../scopes/patience.ts';
 import { resourceChannel } from '../triggers/change.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
 import type { Issuer, LiveOptions, TicketContents } from './issuer.ts';
@@ -32,7 +33,15 @@ export interface LiveContext {
   tables: TableWatcher;
   caches: { catchUp(head: number): Promise<void> };
   diagnostics: Diagnostics;
+  /** Gives undefined if our tables cannot be used, and the data should be shown all the same. */
+  attempt: Patience['attempt'];
 }
+
+/** The position of data for which the log could not be read. */
+const NO_POSITION = 0;
+
+/** Every relay refuses this, so the page says that it is not live, and renders again for a real ticket. */
+const voidTicket = (channel: string): Ticket => ({ ticket: '', channel, position: NO_POSITION });
 
 export async function live(
   context: LiveContext,
@@ -77,14 +86,15 @@ export async function liveList(
 }
 
 export async function liveChannel(
-  { issuer }: LiveContext,
+  { issuer, attempt }: LiveContext,
   subject: Subject,
   { viewer, presence, namespace }: LiveOptions & { namespace?: string | null },
 ): Promise<LiveChannel> {
   const channels = await checkedChannels(subject, namespace);
   if (channels.length !== 1)
     throw new TypeError(`A ticket is for one channel, and this subject has ${channels.length}.`);
-  const position = await issuer.head();
+  const position = await attempt(() => issuer.head());
+  if (position === undefined) return { $live: voidTicket(channels[0]!) };
   return { $live: await issuer.issue({ viewer, presence, channel: channels[0]!, position }) };
 }
 
@@ -93,14 +103,18 @@ export async function liveChannel(
  * `tableMap` is undefined unless the resource names its table.
  */
 async function loadAfterPosition(
-  { issuer, tables, caches }: LiveContext,
+  { issuer, tables, caches, attempt }: LiveContext,
   definition: Definition,
   load: () => unknown,
 ) {
-  const tableMap = definition.table ? await tables.ready() : undefined;
-  const position = await issuer.head();
-  // `load` may read through Next.js's caches, which must not serve it data from before the position.
-  await caches.catchUp(position);
+  const start = await attempt(async () => {
+    const tableMap = definition.table ? await tables.ready() : undefined;
+    const position = await issuer.head();
+    // `load` may read through Next.js's caches, which must not serve it data from before the position.
+    await caches.catchUp(position);
+    return { tableMap, position };
+  });
+  const { tableMap, position = NO_POSITION } = start ?? {};
 
   if (typeof load !== 'function') {
     throw new TypeError(
@@ -127,8 +141,10 @@ async function issueFor(
     keyOf(definition, row);
     versionOf(definition, row);
   }
-  const { skip, doubtful } = await overtakenEvents(context, definition, rows, channel, position);
-  const ticket = await context.issuer.issue({ ...contents, skip });
+  const findOvertaken = () => overtakenEvents(context, definition, rows, channel, position);
+  const overtaken = position === NO_POSITION ? undefined : await context.attempt(findOvertaken);
+  const { skip, doubtful } = overtaken ?? {};
+  const ticket = overtaken ? await context.issuer.issue({ ...contents, skip }) : voidTicket(channel);
   return {
     ...ticket,
     resource,

@@ -51,8 +51,8 @@ export interface Tracked {
    */
   id?: string;
   /**
-   * A page may also show data that no tracked query read, so the relay renders it again once it is `sweepMs` old:
-   * 'always', or only 'after a write' has been logged. If this is absent, the page is not swept.
+   * A page may also show data that no tracked query read, so the relay's sweep renders it again (sweep.ts). 'always'
+   * says that it is known to. 'after a write' says that it is not, and is named for what earlier relays then do.
    */
   sweep?: 'always' | 'after a write';
   /** The channels of the tables that the render itself wrote to. The relay slows the renders that these cause. */

@@ -14,6 +14,8 @@ import { configOf, isPostgresUrl, resilientPool } from './pool.ts';
 interface SharedPool {
   pool: pg.Pool;
   users: number;
+  /** The app makes its own queries on it. */
+  isUsedByApp?: boolean;
 }
 
 const slot = processWide<{ current?: SharedPool }>('default database', () => ({}));
@@ -22,7 +24,7 @@ export const dataFolder = () =>
   resolve(/* turbopackIgnore: true */ process.env.TIDINGS_DATA_DIR?.trim() || '.data');
 
 /** Where hosts put a database's URL, in the order that they are tried. */
-export const DATABASE_VARIABLES = ['DATABASE_URL', 'POSTGRES_URL'];
+export const DATABASE_VARIABLES = ['DATABASE_URL', 'POSTGRES_URL', 'POSTGRES_PRISMA_URL'];
 
 /**
  * The default database's URL, or undefined for the embedded database. `DATABASE_URL` always wins. The other variables
@@ -57,13 +59,24 @@ export function borrowDefaultDatabase() {
 }
 
 /**
- * The process's default database, as a `pg` pool: `DATABASE_URL` or `POSTGRES_URL`, or else the embedded database in
+ * The process's default database, as a `pg` pool: `DATABASE_URL`, `POSTGRES_URL` or `POSTGRES_PRISMA_URL`, or else the embedded database in
  * `TIDINGS_DATA_DIR` (`.data`). Nothing opens until the first query, and it stays open until `end()`.
  *
  * @example
  * export const db = drizzle(pubsub.track(openDatabase()));
  */
-export const openDatabase = (): pg.Pool => borrowDefaultDatabase().pool;
+export function openDatabase(): pg.Pool {
+  const { pool } = borrowDefaultDatabase();
+  noteUseByApp(pool);
+  return pool;
+}
+
+export function noteUseByApp(pool: pg.Pool): void {
+  if (slot.current?.pool === pool) slot.current.isUsedByApp = true;
+}
+
+/** Whether the default database is an embedded one that only Tidings would use, because nothing names another. */
+export const isDefaultAGuess = () => !databaseUrl() && !slot.current?.isUsedByApp;
 
 /** Closes the default database, whoever is still using it. */
 export async function closeDefaultDatabase(): Promise<void> {

@@ -9,10 +9,9 @@
 import type pg from 'pg';
 import { embeddedPoolDriver, pgliteDriver, type PGliteLike } from './embedded-driver.ts';
 import { isEmbeddedPool } from './embedded.ts';
-import { isLocked } from './locks.ts';
 import { APP_SETTINGS, OWN_TYPES, ownStatement } from './own-statement.ts';
 import { configOf, resilientPool } from './pool.ts';
-import type { Driver, Query } from './query.ts';
+import { type Driver, type Query, sqlStateOf } from './query.ts';
 
 export type { Driver };
 
@@ -23,6 +22,8 @@ const QUERY_TIMEOUT_MS = 30_000;
 /** The most connections that an instance opens, including the one for `LISTEN`. A given pool's `max` lowers this. */
 const MAX_CONNECTIONS = 4;
 const IDLE_CONNECTION_MS = 10_000;
+/** The SQLSTATEs that leave a connection good: bad data, a deadlock, a wrong name or right, a lock, or a timeout. */
+const FAULT_OF_STATEMENT = /^((22|23|40|42)...|55P03|57014)$/;
 
 function postgresDriver(source: string | pg.Pool): Driver {
   const config = {
@@ -52,10 +53,8 @@ function postgresDriver(source: string | pg.Pool): Driver {
         client.release();
         return results.at(-1)!.rows as Row[];
       } catch (error) {
-        // Only a lock error is known to leave the connection good. After any other it may be broken, or lead to a
-        // server that has stopped being the primary, so it is closed.
-        const shouldClose = !isLocked(error);
-        client.release(shouldClose);
+        // After any other error the connection may be broken, or lead to a server that has stopped being the primary.
+        client.release(!FAULT_OF_STATEMENT.test(sqlStateOf(error)));
         throw error;
       }
     };

@@ -9,6 +9,7 @@
 import { getOrAdd } from '../../shared/support/maps.ts';
 import type { Entry } from '../log/entry.ts';
 import { type Change, type Claim, resourceChannel } from '../triggers/change.ts';
+import { valueText } from '../triggers/values.ts';
 import type { Dependency } from './dependencies.ts';
 import type { KeyRow } from './parents.ts';
 
@@ -36,7 +37,7 @@ export class ClaimedChanges {
   }
 
   /** Walks the transaction in order, and gives each claim to the latest change of its row. */
-  #match(tableChannel: string, { resource, key: keyColumns }: ClaimedBy): Map<string, Claim> {
+  #match(tableChannel: string, { resource, key: keyColumns, kinds }: ClaimedBy): Map<string, Claim> {
     const lastChangeByKey = new Map<string, number>();
     const claims = new Map<string, Claim>();
     for (const { audience, channel, position, body } of this.transaction) {
@@ -49,7 +50,8 @@ export class ClaimedChanges {
       } else if (audience === 'claim' && channel === resourceChannel(resource)) {
         for (const claim of JSON.parse(body) as Claim[]) {
           const [keyValues] = claim;
-          const key = JSON.stringify(keyValues);
+          const texts = kinds?.map((kind, index) => valueText(kind, keyValues[index])) ?? keyValues;
+          const key = JSON.stringify(texts);
           const changedAt = lastChangeByKey.get(key);
           if (changedAt !== undefined) claims.set(changedRowId(changedAt, key), claim);
         }

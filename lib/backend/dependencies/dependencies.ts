@@ -11,7 +11,7 @@ import type { Row } from '../../shared/resources/identity.ts';
 import { DEFINITIONS, EVERY_TABLE } from '../triggers/change.ts';
 import type { TableMap } from '../triggers/table-map.ts';
 import { parseTableName, sqlName } from '../triggers/table-name.ts';
-import { type ValueKind, valueText } from '../triggers/values.ts';
+import { fieldOf, type ValueKind, valueText } from '../triggers/values.ts';
 import type { WatchedTable } from '../triggers/watched-tables.ts';
 
 /**
@@ -25,7 +25,7 @@ import type { WatchedTable } from '../triggers/watched-tables.ts';
 export interface Dependency {
   /** Where the changes are logged: the channel of a table or a resource, `EVERY_TABLE` or `DEFINITIONS`. */
   channel: string;
-  /** Only the rows in which each of these columns holds one of the listed values, spelt as the trigger writes them. */
+  /** Only the rows in which each of these columns holds one of the listed values. Both are spelt as the trigger writes them. */
   where?: Record<string, string[]>;
   /**
    * Only the rows that have a parent through each of these links. The ticket must depend on those parents as well:
@@ -36,9 +36,10 @@ export interface Dependency {
   from?: number;
   /**
    * Ignore a row's change if the same transaction broadcast the row as this resource, because the browser gets the
-   * event instead (claimed-changes.ts). `key` names the columns that hold the resource's key.
+   * event instead (claimed-changes.ts). `key` names the columns that hold the resource's key, and `kinds` is given if
+   * the trigger hashes any of them.
    */
-  claimedBy?: { resource: string; key: string[] };
+  claimedBy?: { resource: string; key: string[]; kinds?: ValueKind[] };
   /** `where` selects exactly the ticket's one record, so the relay can report the row's deletion as the record's. */
   record?: true;
   /**
@@ -52,10 +53,17 @@ export interface Dependency {
 export interface Link {
   column: string;
   key: string;
+  /**
+   * Takes the place of `column` where the trigger hashes the parent's key, so that this column's value must be hashed
+   * too. `column` is then empty, and a relay of an earlier release, which cannot do that, lets every row pass.
+   */
+  columnToHash?: string;
   parent: Dependency;
   /** How the relay must read the parent's columns when it looks the parent up. See `kindsFor`. */
   kinds?: Record<string, ValueKind>;
 }
+
+export const childColumnOf = ({ column, columnToHash }: Link) => columnToHash ?? column;
 
 /** Whether the dependency is on only some of its table's rows. */
 export const isNarrow = ({ where, via }: Dependency) => where !== undefined || via !== undefined;
@@ -71,7 +79,7 @@ const IMPLICIT_KINDS: readonly ValueKind[] = ['integer', 'uuid', 'boolean'];
 export function kindsFor(key: string, parent: Dependency, kindOf: (column: string) => ValueKind | undefined) {
   const { where = {}, via = [] } = parent;
   const kinds: [column: string, kind: ValueKind][] = [];
-  for (const column of [key, ...Object.keys(where), ...via.map((link) => link.column)]) {
+  for (const column of [key, ...Object.keys(where), ...via.map(childColumnOf)]) {
     const kind = kindOf(column);
     if (kind && !IMPLICIT_KINDS.includes(kind)) kinds.push([column, kind]);
   }
@@ -92,7 +100,9 @@ export function describeDependency({ channel, where = {}, via = [] }: Dependency
   if (channel === EVERY_TABLE) return 'every table';
   if (channel === DEFINITIONS) return 'the definitions of tables, views and functions';
   const conditions = Object.entries(where).map(([column, texts]) => describeValues(column, texts));
-  for (const { column, key, parent } of via) {
+  for (const link of via) {
+    const { key, parent } = link;
+    const column = childColumnOf(link);
     const parents = key === 'id' ? describeDependency(parent) : `${key} of ${describeDependency(parent)}`;
     conditions.push(via.length > 1 ? `${column} in (${parents})` : `${column} in ${parents}`);
   }
@@ -126,7 +136,7 @@ export function whereFor(
     if (!kind) continue;
     const texts = [...new Set(values.map((value) => valueText(kind, value)))];
     if (texts.every((text) => text !== undefined) && texts.join().length <= MAX_VALUES_LENGTH)
-      where[column] = texts;
+      where[fieldOf(column, kind)] = texts;
   }
   return Object.keys(where).length > 0 ? where : undefined;
 }

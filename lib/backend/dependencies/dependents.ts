@@ -162,7 +162,8 @@ function selects({ where = {}, via = [] }: Dependency, row: KeyRow, parents: Par
     if (value !== undefined && !texts.includes(value)) return false;
   }
   for (const link of via) {
-    const parentRows = parents?.of(stepOf(link), row.get(link.column));
+    const step = stepOf(link);
+    const parentRows = parents?.of(step, row.get(step.column));
     if (parentRows && !parentRows.some((parent) => selects(link.parent, parent, parents))) return false;
   }
   return true;

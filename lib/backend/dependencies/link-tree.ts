@@ -13,16 +13,23 @@
  */
 import { getOrAdd } from '../../shared/support/maps.ts';
 import type { ValueKind } from '../triggers/values.ts';
-import type { Dependency, Link } from './dependencies.ts';
+import { childColumnOf, type Dependency, type Link } from './dependencies.ts';
 
 /** A link without its conditions: the child's `column` holds the `key` of a row in the table of `channel`. */
 export interface Step {
   column: string;
   key: string;
   channel: string;
+  /** Changes and lookups give the hash of the key, while the child's column has the plain value. */
+  isKeyHashed: boolean;
 }
 
-export const stepOf = ({ column, key, parent }: Link): Step => ({ column, key, channel: parent.channel });
+export const stepOf = (link: Link): Step => ({
+  column: childColumnOf(link),
+  key: link.key,
+  channel: link.parent.channel,
+  isKeyHashed: link.columnToHash !== undefined,
+});
 
 export interface ColumnUse {
   /** Undefined for the kinds that links leave out. */
@@ -106,7 +113,7 @@ export class LinkTree<Item> {
     this.size += delta;
     if (isGuard) this.guards += delta;
 
-    const columns = [...Object.keys(where), ...via.map((link) => link.column)];
+    const columns = [...Object.keys(where), ...via.map(childColumnOf)];
     if (inboundLink) columns.push(inboundLink.key);
     for (const column of columns) this.#countColumn(column, delta, inboundLink?.kinds);
 

@@ -25,7 +25,7 @@ function shapeOf(dependency: Dependency): unknown {
   return [
     [channel, from, guardsFrom, claimedBy, record],
     Object.keys(where).sort(),
-    via.map(({ column, key, parent }) => [column, key, shapeOf(parent)]),
+    via.map(({ column, columnToHash, key, parent }) => [column, columnToHash, key, shapeOf(parent)]),
   ];
 }
 

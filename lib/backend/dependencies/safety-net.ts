@@ -7,6 +7,7 @@ import type { Definition } from '../../shared/resources/definition.ts';
 import type { Row } from '../../shared/resources/identity.ts';
 import { EVERY_TABLE } from '../triggers/change.ts';
 import type { TableMap } from '../triggers/table-map.ts';
+import { fieldOf, isHashOfText } from '../triggers/values.ts';
 import type { WatchedTable } from '../triggers/watched-tables.ts';
 import { type Dependency, whereFor } from './dependencies.ts';
 
@@ -27,12 +28,15 @@ export function safetyNetOf(
   // Claims name rows by their key, so they can be matched with changes only if the trigger records all of the key.
   const keyColumns = key.flatMap((attribute) => columnOf(table, attribute) ?? []);
   const canMatchClaims = keyColumns.length === key.length;
+  const kinds = keyColumns.map((column) => table.columns.get(column) ?? 'text');
+  const fields = keyColumns.map((column, index) => fieldOf(column, kinds[index]));
+  const isHashed = kinds.some((kind) => isHashOfText(kind) || fieldOf('', kind));
   // If part of the key was left out of `where`, another row's deletion could pass for this record's.
   const selectsOneRecord = target === 'record' && Object.keys(where ?? {}).length === key.length;
   return {
     channel: table.channel,
     where,
-    claimedBy: canMatchClaims ? { resource, key: keyColumns } : undefined,
+    claimedBy: canMatchClaims ? { resource, key: fields, kinds: isHashed ? kinds : undefined } : undefined,
     record: selectsOneRecord ? true : undefined,
   };
 }

@@ -16,15 +16,17 @@ import { type Diagnostics, messageOf } from '../operator/diagnostics.ts';
 import { DEFINITIONS, EVERY_TABLE } from '../triggers/change.ts';
 import { findByName, parseTableName, spellingsOf, sqlName } from '../triggers/table-name.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
+import { ClientDatabases, type Location } from './client-databases.ts';
 import { foldLists } from './constants.ts';
 import { fit } from './fit.ts';
 import type { SeenQuery } from './listeners.ts';
-import { narrow } from './narrow.ts';
 import { loadParser, type Parse } from './parser.ts';
-import { isClockWord, type Plan } from './plan.ts';
-import { everyTable, type Reads, SHOWN_CHARACTERS, type Widening } from './reads.ts';
+import { mayBeFromClock, type Plan } from './plan.ts';
+import { everyTable, type Reads, type Widening, withoutValues } from './reads.ts';
 import { SchemaCache } from './schema-cache.ts';
 import { descendantsOf, type Relation, type Schema } from './schema.ts';
+import type { SearchPath } from './search-path.ts';
+import { narrowPlan } from './split-or.ts';
 import { readPlan } from './statements.ts';
 
 const MAX_CACHED_PLANS = 2000;
@@ -35,7 +37,7 @@ const MAX_CACHED_CHARACTERS = 4_000_000;
  * It is not a BoundedMap, because one text may be megabytes long, and so their total length needs a bound too.
  */
 class PlanCache {
-  /** By SQL text, the least recently used first. */
+  /** By search path and SQL text, the least recently used first. */
   #plans = new Map<string, Plan>();
   #characters = 0;
 
@@ -44,11 +46,12 @@ class PlanCache {
     private readonly parse: Parse,
   ) {}
 
-  planOf(text: string): Plan {
-    const plan = this.#plans.get(text) ?? readPlan(text, this.schema, this.parse);
-    const wasCached = this.#plans.delete(text);
-    if (!wasCached) this.#characters += text.length;
-    this.#plans.set(text, plan);
+  planOf(text: string, path: SearchPath): Plan {
+    const key = JSON.stringify(path) + text;
+    const plan = this.#plans.get(key) ?? readPlan(text, path, this.schema, this.parse);
+    const wasCached = this.#plans.delete(key);
+    if (!wasCached) this.#characters += key.length;
+    this.#plans.set(key, plan);
 
     for (const oldest of this.#plans.keys()) {
       if (this.#plans.size <= MAX_CACHED_PLANS && this.#characters <= MAX_CACHED_CHARACTERS) break;
@@ -67,6 +70,7 @@ const isFullyWatched = ({ watched }: Relation) =>
 const unknownQuery = (why: string, text?: string): Reads => ({ ...everyTable(why, text), unwatched: true });
 
 export class QueryAnalyser {
+  readonly clients: ClientDatabases;
   #parserLoad?: Promise<void>;
   /** Undefined until the parser has loaded, and for good if it failed to. */
   #parse?: Parse;
@@ -77,32 +81,47 @@ export class QueryAnalyser {
     private readonly instance: { store: LogDatabase; tables: TableWatcher; diagnostics: Diagnostics },
   ) {
     this.#schemas = new SchemaCache(instance);
+    this.clients = new ClientDatabases(instance);
   }
 
   /** Loads the parser and the catalog, unless they are current. Never rejects: without them, every query widens. */
   async ready(): Promise<void> {
     this.#parserLoad ??= this.#loadParser();
     await this.#parserLoad;
-    if (this.#parse) await this.#schemas.refresh();
+    if (this.#parse) await Promise.all([this.#schemas.refresh(), this.clients.locateAll()]);
   }
 
   /** Await `ready` first. This method itself waits for nothing, and asks the database nothing. */
   analyse(query: SeenQuery): Reads {
-    if (query.tables) return this.#analyseTables(query.tables);
-    if (query.text === undefined) return unknownQuery('the client did not show its SQL');
+    try {
+      const location = this.clients.locationOf(query.client);
+      if (location?.database === 'other') return { depends: [], writes: [], unwatched: true, widened: [] };
+      const reads = query.tables ? this.#analyseTables(query.tables) : this.#analyseText(query, location);
+      // A replica may not yet have a change that renders the page, and a client that is not located may be anywhere.
+      return location?.database === 'ours' ? reads : { ...reads, unwatched: true };
+    } catch (error) {
+      const problem = `A fault in Tidings kept it from analysing the query ${JSON.stringify(withoutValues(query.text ?? ''))}. Please report it`;
+      this.instance.diagnostics.report(problem, error);
+      return unknownQuery('a fault in Tidings kept it from being analysed', query.text);
+    }
+  }
+
+  #analyseText(query: SeenQuery, location: Location | undefined): Reads {
+    if (query.text === undefined) return unknownQuery('the client failed to connect, or did not show its SQL');
     const schema = this.#schemas.current();
     if (!schema) return unknownQuery(`the ${this.#parse ? 'catalog' : 'parser'} is not loaded`, query.text);
 
     const { text, values } = foldLists(query.text, query.values ?? []);
-    const plan = this.#planOf(text, schema);
+    const defaultPath = location ? (location.path ?? schema.catalog.path) : 'unknown';
+    const plan = this.#planOf(text, query.searchPath ?? defaultPath, schema);
     const writes = [...plan.writes];
     if (plan.unknown) return { ...unknownQuery(plan.unknown, text), writes };
 
-    const { depends, reasons } = narrow(plan, values, schema);
+    const { depends, reasons } = narrowPlan(plan, values, schema);
     const relations = [...new Set(plan.scans.map((scan) => scan.relation))];
     for (const relation of relations) {
       if (relation.watched) continue;
-      this.#warnUnwatched(relation);
+      if (location) this.#warnUnwatched(relation);
       // A query of a table also reads its partitions and child tables, and some of those may be watched.
       for (const { watched } of descendantsOf(relation)) {
         if (watched) depends.push({ channel: watched.channel });
@@ -116,10 +135,9 @@ export class QueryAnalyser {
       depends.push({ channel: DEFINITIONS, from: this.#schemas.position });
     }
 
-    const readsClock = readsTables && values.some(isClockWord);
+    const readsClock = readsTables && values.some(mayBeFromClock);
     const unwatched = plan.volatile || readsClock || !relations.every(isFullyWatched);
-    const shown = text.slice(0, SHOWN_CHARACTERS);
-    return { depends, writes, unwatched, widened: reasons.map((why) => ({ query: shown, why })) };
+    return { depends, writes, unwatched, widened: reasons.map((why) => ({ query: text, why })) };
   }
 
   /**
@@ -180,10 +198,10 @@ export class QueryAnalyser {
     }
   }
 
-  #planOf(text: string, schema: Schema): Plan {
+  #planOf(text: string, path: SearchPath, schema: Schema): Plan {
     // The catalog is read only after the parser has loaded, so where there is a schema there is a parser.
     if (this.#plans?.schema !== schema) this.#plans = new PlanCache(schema, this.#parse!);
-    return this.#plans.planOf(text);
+    return this.#plans.planOf(text, path);
   }
 
   #warnUnwatched({ fullName, kind, columns }: Relation): void {

@@ -48,33 +48,56 @@ export interface CatalogFunction {
    * other language.
    */
   body: string | null;
+  /** The code of a volatile function in PL/pgSQL or the like, which we cannot parse and only search for writes. */
+  source: string | null;
+  /** The `search_path` that it sets for itself, if it does. */
+  ownPath: string | null;
   /** The expressions of its default arguments. */
   defaults: string | null;
   /** Its input parameters. Null for a variadic function, whose arguments cannot be matched with them by position. */
   parameters: { name: string | null; type: string }[] | null;
 }
 
+/** An operator that is not PostgreSQL's own. */
+export interface CatalogOperator {
+  name: string;
+  /** The oid of its function. */
+  function: string;
+  /** It does not come from an extension, whose `=` is taken to be a true equality. */
+  isAppsOwn: boolean;
+  /** The types of its two sides, named as a column's is. Null stands for any type. */
+  sides: [string | null, string | null];
+}
+
+export interface CatalogPolicy {
+  using: string;
+  /** `pg_policy.polcmd`: `r` select, `w` update, `d` delete, `*` all. */
+  command: string;
+  /** It is for some roles only, so that a `grant` or `revoke` of a role changes what it shows. */
+  isByRole: boolean;
+}
+
 /** What the names in a query may stand for. */
 export interface QueryCatalog {
   /** The search path, with implicit schemas such as `pg_catalog`. */
   path: string[];
+  /** The schemas that are named after a role. `"$user"` in a search path may mean any of them. */
+  roleSchemas: string[];
   relations: CatalogRelation[];
   /** The names of the enum types. */
   enums: string[];
   /** The names of PostgreSQL's own functions. */
   builtIns: string[];
-  /**
-   * The operators that are not PostgreSQL's own, each with its function's oid. `redefines` marks an `=` that the app
-   * itself has defined, on a type that keys may have.
-   */
-  operators: { name: string; function: string; redefines: boolean }[];
+  operators: CatalogOperator[];
   /** The casts whose function is not PostgreSQL's own, each with the name of the type that it casts to. */
   casts: { target: string; function: string; implicit: boolean }[];
   functions: CatalogFunction[];
   /** The query of each view that is not PostgreSQL's own, by oid. */
   views: Record<string, string>;
-  /** The `using` conditions of each table that has row security, by oid. */
-  policies: Record<string, string[]>;
+  /** The policies of each table that has row security, by oid. */
+  policies: Record<string, CatalogPolicy[]>;
+  /** The code of the app's own triggers, by their table's oid. */
+  triggers: Record<string, string>;
 }
 
 /**
@@ -108,11 +131,13 @@ const RELATIONS = `
   from pg_class c join pg_namespace n on n.oid = relnamespace
   where relkind in ('r', 'p', 'v', 'm', 'f', 'S') and relpersistence <> 't'`;
 
-/** The type categories are those of keys: boolean, enum, numeric, string, and user-defined, which includes `uuid`. */
+const typeOfSide = (oid: string) => `(
+  select case base.typtype when 'p' then null when 'e' then 'enum' else base.typname end
+  from pg_type own join pg_type base on base.oid = coalesce(nullif(own.typbasetype, 0), own.oid) where own.oid = ${oid})`;
+
 const OPERATORS = `
-  select oprname as name, oprcode::oid as function,
-    oprname = '=' and ${extensionOf('pg_operator', 'o.oid')} is null and exists (
-      select from pg_type where oid in (oprleft, oprright) and typcategory in ('B', 'E', 'N', 'S', 'U')) as redefines
+  select oprname as name, oprcode::oid as function, ${extensionOf('pg_operator', 'o.oid')} is null as "isAppsOwn",
+    json_build_array(${typeOfSide('oprleft')}, ${typeOfSide('oprright')}) as sides
   from pg_operator o where oid >= ${FIRST_USER_OID}`;
 
 const CASTS = `
@@ -122,6 +147,7 @@ const CASTS = `
 /** The part of the catalog that can be read without locking any of the app's tables. */
 const NAMES = `select json_build_object(
   'path', current_schemas(true),
+  'roleSchemas', array(select nspname from pg_namespace where nspname in (select rolname from pg_roles)),
   'relations', ${jsonRows(RELATIONS)},
   'enums', array(select typname from pg_type where typtype = 'e'),
   'builtIns', array(select distinct proname from pg_proc where oid < ${FIRST_USER_OID}),
@@ -144,21 +170,33 @@ const FUNCTIONS = `
     coalesce(extension = any(${PURE_EXTENSIONS}), false)
       or lanname in ('c', 'internal') and provolatile = 'i' and (prokind <> 'a' or extension is not null) as pure,
     case when lanname <> 'sql' then null when prosrc = '' then pg_get_functiondef(p.oid) else prosrc end as body,
+    case when lanname not in ('sql', 'c', 'internal') and provolatile = 'v' then prosrc end as source,
+    (select substr(setting, 13) from unnest(proconfig) setting where setting ~ '^search_path=') as "ownPath",
     pg_get_expr(proargdefaults, 0) as defaults,
     case when provariadic = 0 then ${jsonRows(INPUT_PARAMETERS)} end as parameters
   from pg_proc p join pg_namespace n on n.oid = pronamespace join pg_language l on l.oid = prolang,
     lateral (select ${extensionOf('pg_proc', 'p.oid')} as extension) origin
   where p.oid >= ${FIRST_USER_OID} and prorettype <> 'trigger'::regtype`;
 
-/** The part of the catalog that PostgreSQL has to print as SQL. */
-const BODIES = `select json_build_object(
+const POLICIES = `
+  select pg_get_expr(polqual, polrelid) as using, polcmd as command, polroles <> '{0}' as "isByRole"
+  from pg_policy where polrelid = c.oid and polqual is not null`;
+
+const TRIGGERS = `
+  select tgrelid, string_agg(prosrc, ' ') as code from pg_trigger join pg_proc p on p.oid = tgfoid
+  where not tgisinternal and tgname !~ '^tidings_' group by tgrelid`;
+
+/**
+ * The part of the catalog that PostgreSQL has to print as SQL. With an empty search path, it prints each name with its
+ * schema. Otherwise the view `api.tasks` over `public.tasks` would be printed as `from tasks`, and might mean itself.
+ */
+const BODIES = `select case when set_config('search_path', '', true) = '' then json_build_object(
   'functions', ${jsonRows(FUNCTIONS)},
   'views', (select coalesce(json_object_agg(oid, pg_get_viewdef(oid)), '{}') from pg_class
             where relkind = 'v' and relpersistence <> 't' and oid >= ${FIRST_USER_OID}),
-  'policies', (select coalesce(json_object_agg(oid, array(
-                 select pg_get_expr(polqual, polrelid) from pg_policy where polrelid = c.oid and polqual is not null)), '{}')
-               from pg_class c where relrowsecurity)
-)::text as part`;
+  'policies', (select coalesce(json_object_agg(oid, ${jsonRows(POLICIES)}), '{}') from pg_class c where relrowsecurity),
+  'triggers', (select coalesce(json_object_agg(tgrelid, code), '{}') from (${TRIGGERS}) triggers)
+)::text end as part`;
 
 export async function readQueryCatalog(store: { query: Query; queryApp: Query }): Promise<QueryCatalog> {
   // Printing a view or a policy locks its tables. `queryApp` gives up quickly if a migration holds them.

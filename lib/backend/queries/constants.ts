@@ -56,6 +56,19 @@ function valuesOf(constant: Constant, parameters: readonly unknown[]): unknown[]
   return given instanceof ParameterList ? given.values : [given];
 }
 
+/**
+ * Whether two constants are sure to differ. It knows only the usual switches for an optional filter: a boolean, an empty
+ * text, or an integer such as 0.
+ */
+export function surelyDiffer(one: Constant, other: Constant, parameters: readonly unknown[]): boolean {
+  const values = [one, other].flatMap((each) => valuesOf(each, parameters) ?? [undefined]);
+  const [first, second] = values;
+  if (values.length !== 2 || typeof first !== typeof second || first === second) return false;
+  if (one.elements || other.elements || [...one.casts, ...other.casts].includes('boolean') && typeof first !== 'boolean') return false;
+  if (typeof first === 'string') return values.includes('') && values.some((value) => /\S/.test(`${value}`));
+  return typeof first === 'boolean' || values.every(Number.isSafeInteger);
+}
+
 const isNumber = (kind: ValueKind) => kind === 'integer' || kind === 'decimal';
 
 /** What the trigger writes for the rows whose column, of this kind, equals the constant. Undefined if we cannot tell. */

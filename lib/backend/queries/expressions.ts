@@ -1,40 +1,26 @@
 /**
- * Reads the expressions of a statement. There are three things to ask of one:
+ * Reads the expressions of a statement. There are two things to ask of one:
  *
  * - `visit`: what does it read? Each subquery, function, operator and cast in it may read tables, and goes into the plan.
  * - `term`: where does its value come from? Only columns and constants are followed.
- * - `condition`: what must hold for it to be true? Only equalities are understood, under `and` and `or`.
  *
- * The last two also do the work of the first. An expression that none of them saw could hide a table from the plan.
+ * `term` also does the work of `visit`, as conditions.ts does. An expression that none of them saw could hide a table
+ * from the plan.
  */
-import type { A_Const, A_Expr, FuncCall, Node, SubLink, TypeName } from 'libpg-query';
+import type { A_Const, FuncCall, Node, TypeName } from 'libpg-query';
 import type { CatalogFunction } from './catalog.ts';
 import type { Output } from './outputs.ts';
-import { itemsIn, namesIn } from './parser.ts';
-import {
-  ALWAYS,
-  cast,
-  type Condition,
-  type Constant,
-  equal,
-  isClockWord,
-  isColumn,
-  NEVER,
-  notNull,
-  oneOf,
-  type Plan,
-  restrict,
-  type Term,
-  withoutPushdown,
-} from './plan.ts';
-import { findColumn, levelsFrom, type QueryLevel } from './query-level.ts';
+import { namesIn } from './parser.ts';
+import { cast, type Condition, type Constant, isColumn, mayBeFromClock, oneOf, type Plan, type Term, withoutPushdown } from './plan.ts';
+import { findColumn, parametersAt, type QueryLevel } from './query-level.ts';
 import type { Relation, Schema } from './schema.ts';
+import type { SearchPath } from './search-path.ts';
 
 /** PostgreSQL's own functions that run a query, or read a table, that they are given as a string. */
 const READS_ANY_TABLE = /^((query|table|cursor|schema|database)_to_xml|ts_stat$|ts_rewrite$)/;
-/** PostgreSQL's own functions that read the clock, or something else that no trigger sees. */
+/** PostgreSQL's own functions that read the clock, rights, the catalog, or something else that no trigger sees. */
 const VOLATILE =
-  /^(now|timeofday|(clock|statement|transaction)_timestamp|currval|lastval|lo_get|loread|pg_(stat|read|ls|sequence)_.*|pg_.*_size)$/;
+  /^(now|timeofday|(clock|statement|transaction)_timestamp|currval|lastval|lo_get|loread|has_.*_privilege|row_security_active|to_reg.*|.*_description|txid_.*|pg_(?!typeof|sleep|notify|size_pretty|column_size|(try_)?advisory).*)$/;
 const PLAIN_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 
 /** A subquery's columns, and what must hold for it to give any row. */
@@ -44,6 +30,10 @@ export type Selection = Output & { condition?: Condition };
 export interface Statements {
   plan: Plan;
   schema: Schema;
+  /** The search path where the present statement runs. */
+  path: SearchPath;
+  /** The query's own SQL. */
+  text: string;
   /** Reads a statement or a subquery into the plan. */
   query(statement: Node | undefined, level: QueryLevel): Selection;
   /** Reads one mention of a table or a view into the plan. */
@@ -53,7 +43,7 @@ export interface Statements {
 }
 
 /** Undefined for a literal whose value we do not follow. */
-function literalOf({ ival, fval, sval, boolval, isnull }: A_Const): Constant['literal'] {
+export function literalOf({ ival, fval, sval, boolval, isnull }: A_Const): Constant['literal'] {
   if (isnull) return null;
   if (ival) return ival.ival ?? 0;
   if (boolval) return boolval.boolval ?? false;
@@ -63,10 +53,7 @@ function literalOf({ ival, fval, sval, boolval, isnull }: A_Const): Constant['li
   return undefined;
 }
 
-const literalTerm = (literal: Constant['literal']): Term => [{ literal, casts: [] }];
-
-/** The fields of a row such as `(a, b)`, or else the one value. */
-const fieldsOf = (node: Node) => ('RowExpr' in node ? (node.RowExpr.args ?? []) : [node]);
+export const literalTerm = (literal: Constant['literal']): Term => [{ literal, casts: [] }];
 
 export class Expressions {
   constructor(private readonly statements: Statements) {}
@@ -95,13 +82,13 @@ export class Expressions {
     }
     if ('A_Const' in node) {
       const literal = literalOf(node.A_Const);
-      if (isClockWord(literal)) this.statements.plan.volatile = true;
+      if (mayBeFromClock(literal)) this.statements.plan.volatile = true;
       return literal === undefined ? undefined : literalTerm(literal);
     }
     if ('ParamRef' in node) {
       // In a function's body, `$1` is the function's argument, and not the query's parameter.
       const { number = 0 } = node.ParamRef;
-      const { parameters } = [...levelsFrom(level)].at(-1)!;
+      const parameters = parametersAt(level);
       return parameters ? parameters[number - 1]?.term : [{ parameter: number, casts: [] }];
     }
     if ('TypeCast' in node) {
@@ -133,73 +120,6 @@ export class Expressions {
     const [only, ...others] = this.term(node, level) ?? [];
     const isPlainConstant = only && others.length === 0 && !isColumn(only) && only.casts.length === 0;
     return isPlainConstant ? [{ ...only, elements: true }] : undefined;
-  }
-
-  /** Only for a `where` or an `on`, in which false and null both drop the row. */
-  condition(node: Node | undefined, level: QueryLevel): Condition {
-    if (!node) return ALWAYS;
-    if (this.statements.schema.redefinesEquality) {
-      this.visit(node, level);
-      return ALWAYS;
-    }
-    if ('BoolExpr' in node) {
-      const { boolop, args = [] } = node.BoolExpr;
-      // `not done` is `done = false`. The negation of anything but a plain value gives ALWAYS.
-      if (boolop === 'NOT_EXPR') return equal(this.term(args[0], level), literalTerm(false));
-      const parts = args.map((each) => this.condition(each, level));
-      return boolop === 'AND_EXPR' ? { all: parts } : { any: parts };
-    }
-    if ('NullTest' in node && node.NullTest.nulltesttype === 'IS_NOT_NULL') {
-      return notNull(this.term(node.NullTest.arg, level));
-    }
-    if ('A_Const' in node) return literalOf(node.A_Const) === false ? NEVER : ALWAYS;
-
-    let understood: Condition | undefined;
-    if ('A_Expr' in node) understood = this.#equality(node.A_Expr, level);
-    else if ('SubLink' in node) understood = this.#subqueryTest(node.SubLink, level);
-    // `where done` is `done = true`.
-    return understood ?? equal(this.term(node, level), literalTerm(true));
-  }
-
-  /** The condition of `a = b`, `a in (b, c)` or `a = any(b)`. For anything else it reads nothing, and gives undefined. */
-  #equality({ kind, name, lexpr, rexpr }: A_Expr, level: QueryLevel): Condition | undefined {
-    if (namesIn(name).join() !== '=' || !lexpr || !rexpr) return undefined;
-    if (kind !== 'AEXPR_OP' && kind !== 'AEXPR_IN' && kind !== 'AEXPR_OP_ANY') return undefined;
-    this.#callOperator(name);
-    if (kind === 'AEXPR_OP_ANY') return equal(this.term(lexpr, level), this.elements(rexpr, level));
-    // Query builders write `1 = 0` and `1 = 1` for false and true.
-    if ('A_Const' in lexpr && 'A_Const' in rexpr && lexpr.A_Const.ival && rexpr.A_Const.ival) {
-      return literalOf(lexpr.A_Const) === literalOf(rexpr.A_Const) ? ALWAYS : NEVER;
-    }
-
-    const termsOf = (side: Node) => fieldsOf(side).map((field) => this.term(field, level));
-    const left = termsOf(lexpr);
-    const alternatives = kind === 'AEXPR_IN' ? itemsIn(rexpr) : [rexpr];
-    const rights = alternatives.map(termsOf);
-    // Rows that are not both written out are compared as records, in which nulls are equal.
-    const isRow = (side: Node) => 'RowExpr' in side;
-    if (alternatives.some((side) => isRow(side) !== isRow(lexpr))) return ALWAYS;
-    if (rights.some((right) => right.length !== left.length)) return ALWAYS;
-    // `(a, b) in ((1, 2), (3, 4))` widens to `a in (1, 3) and b in (2, 4)`.
-    return { all: left.map((term, index) => equal(term, oneOf(rights.map((right) => right[index])))) };
-  }
-
-  /** The condition of `exists (…)` or `a in (select …)`. For anything else it reads nothing, and gives undefined. */
-  #subqueryTest(link: SubLink, level: QueryLevel): Condition | undefined {
-    const { subLinkType, operName, testexpr, subselect } = link;
-    const readSubquery = () => this.statements.query(subselect, level);
-    if (subLinkType === 'EXISTS_SUBLINK') return readSubquery().condition ?? ALWAYS;
-    // `in` has no operator's name, and `= any` has.
-    if (subLinkType !== 'ANY_SUBLINK' || !['', '='].includes(namesIn(operName).join())) return undefined;
-
-    this.#callOperator(operName);
-    const left = fieldsOf(testexpr!).map((field) => this.term(field, level));
-    const [{ columns, incomplete, condition = ALWAYS }, scans] = this.statements.plan.withScans(readSubquery);
-    if (incomplete || columns.length !== left.length) return condition;
-    const matches = { all: left.map((term, index) => equal(term, columns[index]!.term)) };
-    // The equality works both ways: a row of the subquery matters only if it equals the left side.
-    restrict(scans, matches);
-    return { all: [matches, condition] };
   }
 
   /** `of` says whether the term stands for the value that is cast, or for the elements of an array that is. */
@@ -250,6 +170,11 @@ export class Expressions {
       if (overloads.length === 0) plan.unknown ??= `the function ${names.join('.')} is not known`;
       return;
     }
+    // The tracker sees a query's own `set_config`, and not one inside a function.
+    const [setting] = terms[0] ?? [];
+    const isOtherSetting = setting && !isColumn(setting) && /^(?!search_path)./i.test(`${setting.literal ?? ''}`);
+    if (name === 'set_config' && parametersAt(level) && !isOtherSetting)
+      plan.unknown ??= 'a function that it calls may change the search path';
     // With one argument, `age` counts from today.
     const isVolatile = VOLATILE.test(name) || (name === 'age' && args.length === 1);
     if (READS_ANY_TABLE.test(name)) plan.unknown ??= `${name}() may read any table`;
@@ -263,7 +188,8 @@ export class Expressions {
 
   /** An operator of the app's own is a function, and may read tables. */
   #callOperator(name?: Node[]): void {
-    this.#callAll(this.statements.schema.operatorFunctions(namesIn(name).at(-1) ?? '='));
+    const { schema } = this.statements;
+    this.#callAll(schema.functionsCalledBy(schema.operators(namesIn(name).at(-1) ?? '=')));
   }
 
   #callAll(functions: CatalogFunction[]): void {

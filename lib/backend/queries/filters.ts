@@ -10,7 +10,7 @@
  * another scan, and lets all rows through. Multiplying out can grow exponentially, so a long list is widened to one filter.
  */
 import { getOrAdd } from '../../shared/support/maps.ts';
-import { textsOf } from './constants.ts';
+import { surelyDiffer, textsOf } from './constants.ts';
 import { type Condition, isColumn, type Origin, type Scan, type ScanColumn } from './plan.ts';
 import type { Column } from './schema.ts';
 
@@ -25,6 +25,9 @@ export interface Filter {
   values: Map<Column, string[]>;
   joins: Join[];
 }
+
+/** What the trigger writes for a null, as for an empty text. */
+export const NULL_TEXT = '';
 
 /** More alternatives than this are replaced by one that covers them all. */
 export const MAX_ALTERNATIVES = 8;
@@ -92,24 +95,48 @@ function equalTo({ scan, column }: ScanColumn, origins: Origin[], parameters: re
   return anyOf(filters);
 }
 
+/** One `or` of a plan, with the arm that is to stand in its place. */
+export interface ChosenArm {
+  or: Condition;
+  arm: Condition;
+}
+
 /** The rows of a scan that can matter are those that pass one of these filters. If there is none, no row can matter. */
-export function filtersOf(scan: Scan, parameters: readonly unknown[]): Filter[] {
+export function filtersOf(scan: Scan, parameters: readonly unknown[], chosen?: ChosenArm): Filter[] {
   // The `on` of an outer join is part of every condition that mentions its padded side, so each is worked out only once.
   const known = new Map<Condition, Filter[]>();
   const filtersFor = (condition: Condition): Filter[] => getOrAdd(known, condition, () => workOut(condition));
 
   function workOut(condition: Condition): Filter[] {
+    if (condition === chosen?.or) return filtersFor(chosen.arm);
     if ('all' in condition) return allOf(condition.all.map(filtersFor));
     if ('any' in condition) return anyOf(condition.any.flatMap(filtersFor));
+    if ('parameter' in condition) {
+      const value = parameters[condition.parameter - 1];
+      // `pg` sends undefined as null, and an object as whatever its `toPostgres` gives.
+      const isCertain = value === null || Array.isArray(value) || !['object', 'undefined'].includes(typeof value);
+      return isCertain && (value === null) !== condition.isNull ? [] : [ALL_ROWS];
+    }
+    if ('isNull' in condition) {
+      const column = ownColumnIn(condition.isNull)?.column;
+      return column?.kind ? [{ values: new Map([[column, [NULL_TEXT]]]), joins: [] }] : [ALL_ROWS];
+    }
     const [left, right] = condition.equal;
+    const differs = (one: Origin) =>
+      right.every((other) => !isColumn(one) && !isColumn(other) && surelyDiffer(one, other, parameters));
+    if (left.length > 0 && right.length > 0 && left.every(differs)) return [];
     return allOf([sideEquals(left, right), sideEquals(right, left)]);
   }
 
-  /** An equality restricts the scan if exactly one of the scan's columns is among the origins of this side. */
+  /** A test of a value restricts the scan if exactly one of the scan's columns is among the value's origins. */
+  function ownColumnIn(origins: Origin[]): ScanColumn | undefined {
+    const own = origins.filter(isColumn).filter((origin) => origin.scan === scan);
+    return own.length === 1 && own[0]!.allowsPushdown ? own[0] : undefined;
+  }
+
   function sideEquals(side: Origin[], otherSide: Origin[]): Filter[] {
-    const own = side.filter(isColumn).filter((origin) => origin.scan === scan);
-    if (own.length !== 1 || !own[0]!.allowsPushdown) return [ALL_ROWS];
-    return equalTo(own[0]!, otherSide, parameters);
+    const own = ownColumnIn(side);
+    return own ? equalTo(own, otherSide, parameters) : [ALL_ROWS];
   }
 
   return filtersFor({ all: scan.conditions });

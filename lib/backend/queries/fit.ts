@@ -85,10 +85,12 @@ export async function fit(
     if (fits(depends, maxBytes)) break;
     const wider = depends.map(widen);
     for (const [index, dependency] of depends.entries()) {
-      const before = describeDependency(dependency);
-      const after = describeDependency(wider[index]!);
-      if (after === before) continue;
-      widened.push({ query: before, why: `it depends on ${after}: a ticket has no room for more` });
+      const after = wider[index]!;
+      if (describeDependency(after) === describeDependency(dependency)) continue;
+      const table = describeDependency({ channel: dependency.channel });
+      const rows = after.channel === EVERY_TABLE ? 'every table' : `more rows of ${table} than it read`;
+      const why = `it depends on ${rows}: its ticket has no room for all their keys. Select the rows by a key that they share`;
+      widened.push({ query: table, why, isGrave: true });
     }
     depends = merge(wider);
   }

@@ -5,10 +5,11 @@
  * whose rows it can drop, also those inside subqueries. filters.ts later picks out the part that concerns each scan.
  */
 import type { JoinExpr, Node, RangeFunction, RangeVar, WithClause } from 'libpg-query';
+import type { Conditions } from './conditions.ts';
 import type { Expressions, Statements } from './expressions.ts';
 import { blockPushdown, eitherOf, joined, type Output, renamed, UNKNOWN_OUTPUT } from './outputs.ts';
 import { defaultNameOf, itemsIn, namesIn } from './parser.ts';
-import { type Condition, restrict, withoutPushdown } from './plan.ts';
+import { ALWAYS, type Condition, restrict, withoutPushdown } from './plan.ts';
 import {
   type CommonTable,
   findCommonTable,
@@ -22,6 +23,7 @@ export class FromClauses {
   constructor(
     private readonly statements: Statements,
     private readonly expressions: Expressions,
+    private readonly conditions: Conditions,
   ) {}
 
   /**
@@ -55,15 +57,15 @@ export class FromClauses {
     const [, scans] = this.statements.plan.withScans(() => {
       for (const item of from) level.sources.push(this.#source(item, level.parent!, [...level.sources]));
     });
-    const condition = this.expressions.condition(where, level);
+    const condition = this.conditions.of(where, level);
     restrict(scans, condition);
     return condition;
   }
 
   /** Scans each table or view that a name may stand for. It does not look among the common tables. */
   relation({ schemaname, relname, alias }: RangeVar): Source {
-    const { plan, schema } = this.statements;
-    const relations = schema.relations(schemaname, relname!);
+    const { plan, schema, path } = this.statements;
+    const relations = schema.relations(schemaname, relname!, path);
     if (relations.length === 0) plan.unknown ??= `the table ${relname} is not known`;
     const outputs = relations.map((relation) => this.statements.scan(relation));
     const schemas = relations.map((relation) => relation.schema);
@@ -123,14 +125,16 @@ export class FromClauses {
     const [right, rightScans] = plan.withScans(() => this.#source(join.rarg!, outer, [...before, left]));
 
     const using = isNatural ? 'natural' : namesIn(usingClause);
-    const written = this.expressions.condition(quals, { parent: outer, sources: [left, right] });
+    const written = this.conditions.of(quals, { parent: outer, sources: [left, right] });
     const on = { all: [joined(left, right, jointype, using).condition, written] };
     // An outer join keeps the rows of its preserved side whether or not they match, so `on` does not restrict that side.
     if (jointype === 'JOIN_INNER' || jointype === 'JOIN_RIGHT') restrict(leftScans, on);
     if (jointype === 'JOIN_INNER' || jointype === 'JOIN_LEFT') restrict(rightScans, on);
 
-    const leftSide = jointype === 'JOIN_RIGHT' ? padded(left, on) : left;
-    const rightSide = jointype === 'JOIN_LEFT' ? padded(right, on) : right;
+    // A row of a full join's side is there whether or not `on` held.
+    const implied = jointype === 'JOIN_FULL' ? ALWAYS : on;
+    const leftSide = jointype === 'JOIN_RIGHT' || jointype === 'JOIN_FULL' ? padded(left, implied) : left;
+    const rightSide = jointype === 'JOIN_LEFT' || jointype === 'JOIN_FULL' ? padded(right, implied) : right;
     const { output } = joined(leftSide, rightSide, jointype, using);
     if (alias) return sourceOf(output, alias);
     const usingAlias = sourceOf(UNKNOWN_OUTPUT, join_using_alias);

@@ -16,14 +16,15 @@ import pg from 'pg';
 import type { Query } from '../database/query.ts';
 import {
   canLink,
+  childColumnOf,
   type Dependency,
   isNarrow,
   kindsFor,
   type Link,
   tableOf,
 } from '../dependencies/dependencies.ts';
-import { valueSql } from '../triggers/values.ts';
-import { type Column, type Relation, type Schema, storedKind } from './schema.ts';
+import { columnOfField, valueSql } from '../triggers/values.ts';
+import { type Column, type Relation, kindOfField, type Schema, storedKind } from './schema.ts';
 
 const MAX_QUERIES_PER_PAGE = 12;
 
@@ -51,8 +52,9 @@ const columnSql = (column: string) => `t.${pg.escapeIdentifier(column)}`;
 /** The `from` and `where` of a query for a link's parents. Its values are added to `parameters`. */
 function parentRowsSql({ parent, kinds = {} }: Link, parameters: unknown[]): string {
   const conditions: string[] = [];
-  for (const [column, texts] of Object.entries(parent.where ?? {})) {
-    const kind = Object.hasOwn(kinds, column) ? kinds[column] : undefined;
+  for (const [field, texts] of Object.entries(parent.where ?? {})) {
+    const kind = Object.hasOwn(kinds, field) ? kinds[field] : undefined;
+    const column = columnOfField(field, kind);
     // Comparing the column itself can use an index. Some kinds, such as a digest, need the trigger's expression instead.
     const value = kind && !canLink(kind) ? valueSql(kind, columnSql(column)) : columnSql(column);
     parameters.push(texts);
@@ -60,7 +62,8 @@ function parentRowsSql({ parent, kinds = {} }: Link, parameters: unknown[]): str
   }
   for (const link of parent.via ?? []) {
     const rows = parentRowsSql(link, parameters);
-    conditions.push(`${columnSql(link.column)} in (select ${columnSql(link.key)} ${rows})`);
+    const key = columnOfField(link.key, link.kinds?.[link.key]);
+    conditions.push(`${columnSql(childColumnOf(link))} in (select ${columnSql(key)} ${rows})`);
   }
   return `from ${tableOf(parent.channel)} t where ${conditions.join(' and ')}`;
 }
@@ -148,11 +151,11 @@ export class ListLinker {
     const table = this.schema.watchedRelation(channel);
     if (!table?.columns) return [];
     const parent = { channel, where, via };
-    const kindOf = (name: string) => storedKind(table, name);
+    const kindOf = (field: string) => kindOfField(table, field);
     const identities = identitiesOf(relation, column);
 
     return [...table.columns.values()]
-      .filter(({ name }) => kindOf(name) === column.kind && !where?.[name])
+      .filter(({ name }) => storedKind(table, name) === column.kind && !where?.[name])
       .filter(({ name }) => this.schema.canLookUp(channel, name))
       .filter((key) => identitiesOf(table, key).some((identity) => identities.includes(identity)))
       .map((key) => ({

@@ -29,10 +29,10 @@
  * cost the relay, so a rough guess at each scan's number of rows, its breadth, is enough to choose one.
  */
 import { canLink, type Dependency, isNarrow, kindsFor, type Link } from '../dependencies/dependencies.ts';
-import { valueText } from '../triggers/values.ts';
-import { both, type Filter, filtersOf, type Join, MAX_ALTERNATIVES } from './filters.ts';
-import type { Plan, Scan, ScanColumn } from './plan.ts';
-import { type Column, type Schema, storedKind } from './schema.ts';
+import { isHashOfText, valueText } from '../triggers/values.ts';
+import { both, type ChosenArm, type Filter, filtersOf, type Join, MAX_ALTERNATIVES, NULL_TEXT } from './filters.ts';
+import type { Scan, ScanColumn } from './plan.ts';
+import { type Column, kindOfField, type Schema, storedField, storedKind } from './schema.ts';
 
 /** The breadth of the rows that have a given value in a column. These are ranks, not counts: 0 stands for one row. The
  * constants below are only large enough to put things in the order that their comments give. */
@@ -78,6 +78,8 @@ function storedTexts({ relation }: Scan, { name, kind }: Column, texts: string[]
   const stored = storedKind(relation, name)!;
   if (stored === kind) return texts;
   const written = texts.map((text) => valueText(stored, text));
+  // A null is not hashed.
+  if (texts.includes(NULL_TEXT)) written.push(NULL_TEXT);
   return written.every((text) => text !== undefined) ? written : undefined;
 }
 
@@ -100,15 +102,17 @@ function dependencyOnValues(scan: Scan, filter: Filter, mayUse: ColumnTest): Dep
   const where: [string, string[]][] = [];
   for (const [column, given] of filter.values) {
     const texts = mayUse(column) ? storedTexts(scan, column, given) : undefined;
-    if (texts) where.push([column.name, texts]);
+    if (texts) where.push([storedField(scan.relation, column.name), texts]);
   }
   const { channel } = scan.relation.watched!;
   return where.length > 0 ? { channel, where: Object.fromEntries(where) } : { channel };
 }
 
 function linkFor({ column, to }: Join, parent: Dependency): Link {
-  const key = to.column.name;
-  const kinds = kindsFor(key, parent, (name) => storedKind(to.scan.relation, name));
+  const { relation } = to.scan;
+  const key = storedField(relation, to.column.name);
+  const kinds = kindsFor(key, parent, (field) => kindOfField(relation, field));
+  if (isHashOfText(kinds?.[key])) return { column: '', columnToHash: column.name, key, kinds, parent };
   return { column: column.name, key, kinds, parent };
 }
 
@@ -124,8 +128,9 @@ class Narrowing {
     scans: readonly Scan[],
     parameters: readonly unknown[],
     private readonly schema: Schema,
+    chosen?: ChosenArm,
   ) {
-    this.#pending = new Map(scans.map((scan) => [scan, filtersOf(scan, parameters)]));
+    this.#pending = new Map(scans.map((scan) => [scan, filtersOf(scan, parameters, chosen)]));
   }
 
   settleAll(): void {
@@ -177,8 +182,8 @@ class Narrowing {
   #breadthOfLink(scan: Scan, { column, to }: Join): number {
     const parent = this.#settled.get(to.scan);
     if (!parent?.asParent.every(isNarrow)) return Infinity;
-    const kinds = [storedKind(scan.relation, column.name), storedKind(to.scan.relation, to.column.name)];
-    if (!kinds.every(canLink) || !this.#canLookUp(to)) return Infinity;
+    // The relay looks the parent up by the child's value, so the change must hold that as it is.
+    if (!canLink(storedKind(scan.relation, column.name)) || !this.#canLookUp(to)) return Infinity;
 
     const breadth = parent.breadth + (to.column.unique ? LINK_BREADTH.toUnique : LINK_BREADTH.toMany);
     return isRecorded(scan, column) ? breadth : breadth + BREADTH.unselective;
@@ -256,21 +261,24 @@ class Narrowing {
 
     const unindexed = joins.find(({ column, to }) => isRecorded(scan, column) && !this.#canLookUp(to))?.to;
     if (unindexed) {
-      return `${unindexed.scan.relation.fullName} has no index on ${unindexed.column.name}, by which they are joined`;
+      return `${unindexed.scan.relation.fullName} has no index on ${unindexed.column.name}, by which they are joined. Add one`;
     }
 
     const valueColumns = filters.flatMap(({ values }) => [...values.keys()]);
     const joinColumns = joins.map(({ column }) => column);
+    const hashed = joinColumns.find(({ name }) => isHashOfText(storedKind(scan.relation, name)));
     const unrecorded = [...valueColumns, ...joinColumns].find((column) => !isRecorded(scan, column));
-    if (!unrecorded) return 'no equality on a key holds for all the rows that it reads';
-    const option = `{ ${JSON.stringify(scan.relation.watched!.name)}: [${JSON.stringify(unrecorded.name)}] }`;
-    return `${unrecorded.name} is not a key. To narrow by it, add it to \`tables\`, as in ${option}`;
+    const toList = unrecorded ?? hashed;
+    if (!toList) return 'no equality on a key holds for all the rows that it reads. Filter by the tenant, or by another key';
+    const option = `{ ${JSON.stringify(scan.relation.watched!.name)}: [${JSON.stringify(toList.name)}] }`;
+    const problem = unrecorded ? 'is not a key' : 'is recorded only as a hash, which no join can follow';
+    return `${toList.name} ${problem}. To narrow by it, add it to \`tables\`, as in ${option}`;
   }
 }
 
-/** The dependencies of one run of a plan, and the reason for each that covers a whole table. */
-export function narrow(plan: Plan, parameters: readonly unknown[], schema: Schema) {
-  const narrowing = new Narrowing(plan.scans, parameters, schema);
+/** The dependencies of one run of a plan's scans, and the reason for each that covers a whole table. */
+export function narrow(scans: readonly Scan[], parameters: readonly unknown[], schema: Schema, chosen?: ChosenArm) {
+  const narrowing = new Narrowing(scans, parameters, schema, chosen);
   narrowing.settleAll();
   return { depends: narrowing.depends, reasons: [...narrowing.reasons] };
 }

@@ -53,7 +53,14 @@ export function eitherOf(outputs: Output[]): Output {
   if (outputs.length === 1) return outputs[0]!;
   const namesOf = ({ columns }: Output) => JSON.stringify(columns.map(({ name }) => name));
   const haveSameColumns = new Set(outputs.map(namesOf)).size === 1;
-  return haveSameColumns ? stacked(outputs) : UNKNOWN_OUTPUT;
+  if (haveSameColumns) return stacked(outputs);
+  // Only a name that all the tables have is sure to mean a column of theirs.
+  const shared = outputs[0]!.columns.filter(({ name }) => name && outputs.every((each) => findIn([each], name)?.term));
+  const columns = shared.map(({ name }) => {
+    const term = oneOf(outputs.map((each) => findIn([each], name!)!.term));
+    return { name, term: isOneKind(term) ? term : undefined };
+  });
+  return { columns, incomplete: true };
 }
 
 /** Applies the column names of an alias, as in `t (a, b)`. They go by place, so every place must be known. */

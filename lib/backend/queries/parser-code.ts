@@ -1,6 +1,8 @@
 /**
- * The parser's WebAssembly, compressed and in base64. A bundled app has no file to read it from, so the build
- * (scripts/setup.js) overwrites this module, which is why it is a file of its own. When the library runs from its
- * source, the value is undefined and the parser reads its own file.
+ * The parser. As it is imported, libpg-query starts to read its WebAssembly from a file. A bundled app has no such
+ * file, and would log the failure. So the build (scripts/setup.js) overwrites this module with a copy of libpg-query
+ * that loads nothing by itself, and with the WebAssembly in `embedded`, compressed and in base64.
  */
-export default undefined as string | undefined;
+export { loadModule, parseSync } from 'libpg-query';
+
+export const embedded = undefined as string | undefined;

@@ -4,16 +4,14 @@
  */
 import { brotliDecompressSync } from 'node:zlib';
 import type { Node } from 'libpg-query';
+import { NotUnderstood } from './plan.ts';
 
-/** The statements of a text. Throws if it is not SQL. */
+/** The statements of a text. Throws `NotUnderstood` if it is not SQL. */
 export type Parse = (text: string) => Node[];
 
 /** The parser is large, so it is imported only when a query is to be analysed. */
 export async function loadParser(): Promise<Parse> {
-  const [{ loadModule, parseSync }, { default: embedded }] = await Promise.all([
-    import('libpg-query'),
-    import('./parser-code.ts'),
-  ]);
+  const { loadModule, parseSync, embedded } = await import('./parser-code.ts');
   if (embedded) {
     const bytes = brotliDecompressSync(Buffer.from(embedded, 'base64'));
     await loadModule({ wasm: await WebAssembly.compile(bytes) });
@@ -23,8 +21,12 @@ export async function loadParser(): Promise<Parse> {
 
   return (text) => {
     if (!text.trim()) return [];
-    const { stmts = [] } = parseSync(text);
-    return stmts.flatMap(({ stmt }) => stmt ?? []);
+    try {
+      return parseSync(text).stmts?.flatMap(({ stmt }) => stmt ?? []) ?? [];
+    } catch {
+      // The parser's message quotes the text, which may hold values.
+      throw new NotUnderstood("PostgreSQL's parser refuses it");
+    }
   };
 }
 

@@ -23,6 +23,8 @@ export interface ScanColumn {
   allowsPushdown: boolean;
   /** What holds wherever the value is not null: the `on` of each outer join that would otherwise pad it with null. */
   implies?: Condition[];
+  /** The kind that the query last cast it to. */
+  castTo?: ValueKind;
 }
 
 /** A literal, or a parameter. */
@@ -43,12 +45,20 @@ export type Term = Origin[] | undefined;
 
 /**
  * What must hold where an expression is true. An equality is never true of a null, so the rows that an outer join pads
- * with nulls fail it too.
+ * with nulls fail it too. For the same reason, `isNull` is never said of a column that may be padded.
  */
-export type Condition = { all: Condition[] } | { any: Condition[] } | { equal: [Origin[], Origin[]] };
+export type Condition =
+  | { all: Condition[] }
+  | { any: Condition[] }
+  | { equal: [Origin[], Origin[]] }
+  | { isNull: ScanColumn[] }
+  | { parameter: number; isNull: boolean };
 
 export const ALWAYS: Condition = { all: [] };
 export const NEVER: Condition = { any: [] };
+
+/** Thrown where a text is beyond the analyser. Any other exception is a fault of ours. */
+export class NotUnderstood extends Error {}
 
 /** What an SQL text reads and writes, whatever its parameters. */
 export class Plan {
@@ -81,6 +91,11 @@ export function notNull(term: Term): Condition {
   const only = term?.length === 1 ? term[0] : undefined;
   if (!only || !isColumn(only) || !only.allowsPushdown || !only.implies) return ALWAYS;
   return { all: only.implies };
+}
+
+/** What holds wherever a value is null. An outer join makes nulls that its table's rows do not have. */
+export function isNull(term: Term): Condition {
+  return term?.every(isColumn) && term.every(({ implies }) => !implies) ? { isNull: term } : ALWAYS;
 }
 
 export function equal(left: Term, right: Term): Condition {
@@ -121,11 +136,21 @@ export function cast(term: Term, kind: ValueKind | undefined): Term {
   if (!term || !kind) return undefined;
   const isLossless = ({ column }: ScanColumn) => column.kind && LOSSLESS_CASTS[column.kind]?.includes(kind);
   if (!term.filter(isColumn).every(isLossless)) return undefined;
-  return term.map((origin) => (isColumn(origin) ? origin : { ...origin, casts: [...origin.casts, kind] }));
+  return term.map((origin) => (isColumn(origin) ? { ...origin, castTo: kind } : { ...origin, casts: [...origin.casts, kind] }));
 }
 
 const CLOCK_WORD = /^\s*(now|today|tomorrow|yesterday)\b[\s\d:.+-]*(utc|z)?$/i;
+const DATE = /^\d{4}-\d\d-\d\d([ T]|$)/;
+const YEAR_MS = 31_536_000_000;
 
-/** Whether PostgreSQL would read this value as a time that depends on the clock, as it does 'now' or 'today 12:00'. */
-export const isClockWord = (value: unknown) =>
-  typeof value === 'string' && value.length < 40 && CLOCK_WORD.test(value);
+/**
+ * Whether a literal or a parameter may stand for the present. PostgreSQL reads 'now' and 'today 12:00' from its clock.
+ * A date has mostly been computed from the app's, as has a number that is about the present in milliseconds or seconds.
+ */
+export function mayBeFromClock(value: unknown): boolean {
+  if (value instanceof Date) return true;
+  if (typeof value === 'object' || typeof value === 'symbol' || `${value}`.length >= 40) return false;
+  const text = `${value}`;
+  const isNearNow = (ms: number) => Math.abs(ms - Date.now()) < YEAR_MS;
+  return CLOCK_WORD.test(text) || DATE.test(text) || isNearNow(Number(text)) || isNearNow(Number(text) * 1000);
+}

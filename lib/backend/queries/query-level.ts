@@ -43,9 +43,12 @@ export interface CommonTable {
 }
 
 /** This level and those around it, from the inside out. */
-export function* levelsFrom(innermost: QueryLevel): Iterable<QueryLevel> {
+function* levelsFrom(innermost: QueryLevel): Iterable<QueryLevel> {
   for (let level: QueryLevel | undefined = innermost; level; level = level.parent) yield level;
 }
+
+/** The arguments of the function whose body this level is in. Undefined outside any. */
+export const parametersAt = (level: QueryLevel) => [...levelsFrom(level)].at(-1)!.parameters;
 
 /** The table that `t` or `public.t` names before a column or a star. */
 export function findTable(level: QueryLevel, qualifier: string[]): Output {

@@ -3,9 +3,12 @@ import { EVERY_TABLE } from '../triggers/change.ts';
 
 /** A place where a page depends on more rows than it read, so that it will render more often than it needs to. */
 export interface Widening {
-  /** What was widened: the start of the SQL, or a description of a dependency that did not fit the ticket. */
+  /** What was widened: the SQL, or the table of a dependency that did not fit the ticket. */
   query: string;
+  /** The reason, with the remedy if there is one. It holds no values, since it may be logged. */
   why: string;
+  /** It is so wide, or so unexpected, that the developer is told at once, and not only when it has cost renders. */
+  isGrave?: true;
 }
 
 /** What one query means for the page that made it. */
@@ -21,12 +24,23 @@ export interface Reads {
 /** How much of a query's SQL an explanation shows. */
 export const SHOWN_CHARACTERS = 500;
 
+const COMMENT_OR_LITERAL =
+  /("[^"]*")|--.*|\/\*[^]*?(?:\*\/|$)|\$(\w*)\$[^]*?(?:\$\2\$|$)|\be'(?:\\[^]|''|[^'\\])*'?|'(?:''|[^'])*'?|(?<![\w$])\d[\w.]*/gi;
+
+/** The start of an SQL text, for the log. Its literals and comments are left out, since they may hold users' data. */
+export const withoutValues = (sql: string) =>
+  sql
+    .slice(0, 2 * SHOWN_CHARACTERS)
+    .replace(COMMENT_OR_LITERAL, (_, quotedName?: string) => quotedName ?? '?')
+    .replace(/\s+/g, ' ')
+    .slice(0, SHOWN_CHARACTERS);
+
 /** The safe answer when we cannot tell what was read: a write to any watched table makes the page stale. */
 export function everyTable(why: string, query = ''): Reads {
   return {
     depends: [{ channel: EVERY_TABLE }],
     writes: [],
     unwatched: false,
-    widened: [{ query: query.slice(0, SHOWN_CHARACTERS), why: `it depends on every table: ${why}` }],
+    widened: [{ query, why: `it depends on every table: ${why}`, isGrave: true }],
   };
 }

@@ -3,14 +3,15 @@
  * one copy of the catalog together with the watched tables, and never changes: the analyser builds a new `Schema` when
  * either of them does.
  *
- * It does not resolve names as exactly as PostgreSQL, which knows the client's search path and the arguments' types.
+ * It does not resolve names as exactly as PostgreSQL, which always knows the search path and the arguments' types.
  * A lookup returns every object that a name may mean. One too many costs renders, while one too few leaves a page stale.
  */
 import { groupBy } from '../../shared/support/maps.ts';
 import { fullName } from '../triggers/table-name.ts';
-import { kindOfType, type ValueKind } from '../triggers/values.ts';
+import { fieldOf, kindOfType, type ValueKind } from '../triggers/values.ts';
 import type { WatchedTable } from '../triggers/watched-tables.ts';
-import type { CatalogColumn, CatalogFunction, CatalogRelation, QueryCatalog } from './catalog.ts';
+import type { SearchPath } from './search-path.ts';
+import type { CatalogColumn, CatalogFunction, CatalogOperator, CatalogRelation, QueryCatalog } from './catalog.ts';
 
 /** A relay may scan this many disk pages, 8 MB, without an index for each batch of changes. */
 const MAX_UNINDEXED_PAGES = 1000;
@@ -35,8 +36,18 @@ export interface Relation extends Omit<CatalogRelation, 'columns'> {
  * The kind in which the trigger records a column or, for a column that it does not record, the kind of its type.
  * The two can differ: of a text column that is only unique, the trigger records a digest.
  */
-export const storedKind = ({ watched, columns }: Relation, column: string) =>
-  watched?.columns.get(column) ?? columns?.get(column)?.kind;
+export function storedKind({ watched, columns }: Relation, column: string): ValueKind | undefined {
+  const kind = watched?.columns.get(column) ?? columns?.get(column)?.kind;
+  return kind === 'caseless' ? 'hashedCaseless' : kind;
+}
+
+/** The name of a column in changes and dependencies. */
+export const storedField = (relation: Relation, column: string) => fieldOf(column, storedKind(relation, column));
+
+export function kindOfField(relation: Relation, field: string): ValueKind | undefined {
+  const column = [field, field.slice(1)].find((name) => relation.columns?.has(name) && storedField(relation, name) === field);
+  return column === undefined ? undefined : storedKind(relation, column);
+}
 
 export const descendantsOf = ({ children }: Relation): Relation[] =>
   children.flatMap((child) => [child, ...descendantsOf(child)]);
@@ -53,8 +64,6 @@ function toRelation({ columns, ...fields }: CatalogRelation): Relation {
 }
 
 export class Schema {
-  /** The app has its own `=` for some type, so an equality may mean anything. */
-  readonly redefinesEquality: boolean;
   #relationsByName: Map<string, Relation[]>;
   #relationsByChannel = new Map<string, Relation>();
   #functionsByName: Map<string, CatalogFunction[]>;
@@ -82,21 +91,19 @@ export class Schema {
     this.#functionsByName = groupBy(catalog.functions, ({ name }) => name);
     this.#functionsByOid = new Map(catalog.functions.map((routine) => [routine.oid, routine]));
     this.#builtIns = new Set(catalog.builtIns);
-    this.redefinesEquality = catalog.operators.some(({ redefines }) => redefines);
   }
 
-  /**
-   * The relations that a name may mean. A name without a schema means the first match on our search path. The client's
-   * search path may differ from ours, so it also means each view and watched table of that name, in any schema.
-   */
-  relations(schema: string | undefined, name: string): Relation[] {
+  /** The relations that a name may mean. A name without a schema means the first match on the search path. */
+  relations(schema: string | undefined, name: string, path: SearchPath): Relation[] {
     const named = this.#relationsByName.get(name) ?? [];
     const inSchema = (schemaName: string) => named.filter((relation) => relation.schema === schemaName);
     if (schema) return inSchema(schema);
-    const [firstOnPath] = this.catalog.path.flatMap(inSchema);
-    return named.filter(
-      (relation) => relation === firstOnPath || relation.watched || relation.oid in this.catalog.views,
-    );
+    const [first] = ['pg_catalog', ...(path === 'unknown' ? [] : path)].flatMap(inSchema);
+    const isOnPathOfSomeRole = (relation: Relation) => this.catalog.roleSchemas.includes(relation.schema);
+    const isTheApps = (relation: Relation) => relation.columns !== undefined;
+    // `set role` changes what `"$user"` means in the path.
+    const mayMean = path === 'unknown' ? isTheApps : isOnPathOfSomeRole;
+    return named.filter((relation) => relation === first || (mayMean(relation) && relation.schema !== 'tidings'));
   }
 
   /** The app's functions of this name, whatever their arguments. Without a schema, those of every schema. */
@@ -110,15 +117,15 @@ export class Schema {
     return this.#builtIns.has(name);
   }
 
-  /** The app's functions that an operator of this name may call. */
-  operatorFunctions(name: string): CatalogFunction[] {
-    return this.#functionsCalledBy(this.catalog.operators.filter((operator) => operator.name === name));
+  /** The operators of this name that are not PostgreSQL's own. */
+  operators(name: string): CatalogOperator[] {
+    return this.catalog.operators.filter((operator) => operator.name === name);
   }
 
   /** The app's functions that a cast to this type may call. Without a type, those that an implicit cast may call. */
   castFunctions(type?: string): CatalogFunction[] {
     const casts = this.catalog.casts.filter(({ target, implicit }) => (type ? target === type : implicit));
-    return this.#functionsCalledBy(casts);
+    return this.functionsCalledBy(casts);
   }
 
   /** The kind of a type that a query names, as in a cast. */
@@ -143,7 +150,7 @@ export class Schema {
     return pagesToScan <= MAX_UNINDEXED_PAGES;
   }
 
-  #functionsCalledBy(operatorsOrCasts: { function: string }[]): CatalogFunction[] {
+  functionsCalledBy(operatorsOrCasts: { function: string }[]): CatalogFunction[] {
     return operatorsOrCasts.flatMap((caller) => this.#functionsByOid.get(caller.function) ?? []);
   }
 }

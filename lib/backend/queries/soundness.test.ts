@@ -12,7 +12,7 @@ import { useDatabase } from '../../../test/instances.ts';
 import { FAMILIES, KEY_VALUES, randomSql, seeded } from '../../../test/random-sql.ts';
 import { trackedPages } from '../../../test/tracked-pages.ts';
 
-const CASES = Number(process.env.SQL_CASES ?? 840);
+const CASES = Number(process.env.SQL_CASES ?? 980);
 const SEED = Number(process.env.SQL_SEED ?? 1);
 /** As many as there are lookups, so that each lookup's write has a round of its own. */
 const ROUNDS = KEY_VALUES;
@@ -23,10 +23,14 @@ const SCHEMAS = Math.max(FAMILIES.length, Math.ceil(CASES / ROUNDS / QUERIES));
 // Much of a schema's time goes on waiting for PostgreSQL to set it up, so two are tried at once.
 const databases = [useDatabase(), useDatabase()];
 
+const SEARCH_PATH = ['front', 'public'];
+
 const noCases = () => ({ cases: 0, changed: 0, needless: 0, needlessByTable: 0 });
 
 /** Equal numbers and padded texts can be written in several ways, and which of them a `distinct` keeps is left open. */
 function canonical(cell) {
+  // So can texts of `citext`.
+  if (/^[iİk\u212Aé]\d?$/i.test(cell)) return cell.normalize('NFKD').toLowerCase().replace(/\p{M}/gu, '');
   const isNumberOrPadded = cell?.includes('.') || cell?.startsWith('k');
   return isNumberOrPadded ? cell.replace(/\.?0*$| +$/, '') : cell;
 }
@@ -43,7 +47,7 @@ async function resultOf(client, query) {
 
 async function randomPages(random, sql, lookups, client, analyser) {
   async function pageOf(query, result, maxBytes) {
-    const { depends } = await analyser.fit(analyser.analyse(query).depends, maxBytes);
+    const { depends } = await analyser.fit(analyser.analyse({ ...query, searchPath: SEARCH_PATH }).depends, maxBytes);
     return { query, result, depends: JSON.parse(JSON.stringify(depends)) };
   }
 
@@ -70,7 +74,8 @@ async function trySchema(number, { database, client, reader }, counts) {
   // Once for each family is enough. In a long run, their writes would skew the figures.
   const lookups = number < FAMILIES.length ? sql.lookups : [];
   await database.pool.query(
-    `drop schema public cascade; create schema public; grant usage on schema public to public; ${sql.tables}`,
+    `drop schema if exists public, front cascade; create schema public; create schema front;
+     grant usage on schema public, front to public; ${sql.tables.includes('citext') ? 'create extension citext;' : ''} ${sql.tables}`,
   );
   await sql.define(attempt);
   const pubsub = createPubSub({ name: `test-${randomUUID()}`, database: database.pool, tables: sql.watched });
@@ -126,7 +131,7 @@ async function trySchemas(untried, database, counts) {
   await database.pool.query(`create role ${reader}`);
   const client = new pg.Client({
     connectionString: database.url,
-    options: `-c role=${reader} -c jit=off -c statement_timeout=2000`,
+    options: `-c role=${reader} -c search_path=${SEARCH_PATH} -c jit=off -c statement_timeout=2000`,
     pipeline: true,
   });
   await client.connect();
@@ -146,12 +151,14 @@ test(
   { timeout: 60_000 + CASES * 50 },
   async () => {
     vi.spyOn(console, 'warn').mockImplementation(() => {});
+    const errors = vi.spyOn(console, 'error');
     const counts = { all: noCases(), ordinary: noCases() };
     const untried = Array.from({ length: SCHEMAS }, (_, number) => number);
     const runs = databases.map((database) => trySchemas(untried, database, counts));
     // Both must have stopped before a failure is reported and their databases close.
     await Promise.allSettled(runs);
     await Promise.all(runs);
+    expect(errors.mock.calls.flat().filter((line) => line.includes('A fault in Tidings'))).toEqual([]);
 
     const percent = (count, of) => `${((100 * count) / of).toFixed(1)}%`;
     for (const [name, { cases, changed, needless, needlessByTable }] of Object.entries(counts)) {

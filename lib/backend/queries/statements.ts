@@ -5,17 +5,20 @@
  * queries of their own, so their definitions are parsed and read into the same plan, as if they were subqueries.
  *
  * This file reads whole statements and those definitions. It hands the parts of a statement to selects.ts,
- * from-clauses.ts and expressions.ts, which call back through `Statements` for each subquery, table and function.
+ * from-clauses.ts, conditions.ts and expressions.ts, which call back through `Statements` for each subquery, table and function.
  */
 import type { InsertStmt, Node, RangeVar, UpdateStmt } from 'libpg-query';
 import type { CatalogFunction } from './catalog.ts';
+import { Conditions } from './conditions.ts';
 import { Expressions, type Selection, type Statements } from './expressions.ts';
 import { FromClauses } from './from-clauses.ts';
+import { tablesWrittenBy } from './hidden-writes.ts';
 import { mapTerms, type Output, UNKNOWN_OUTPUT } from './outputs.ts';
 import { itemsIn, type Parse } from './parser.ts';
-import { cast, equal, Plan, restrict, type Scan, type Term, withoutPushdown } from './plan.ts';
+import { cast, equal, NotUnderstood, Plan, restrict, type Scan, type Term, withoutPushdown } from './plan.ts';
 import { findColumn, type QueryLevel, sourceOf } from './query-level.ts';
 import type { Relation, Schema } from './schema.ts';
+import { parsePath, type SearchPath } from './search-path.ts';
 import { Selects } from './selects.ts';
 
 /** Statements that add no dependency. `fetch` is among them because a cursor's rows count where it is declared. */
@@ -31,21 +34,41 @@ const outermostLevel = (): QueryLevel => ({ sources: [] });
 class StatementReader implements Statements {
   readonly plan = new Plan();
   #expressions = new Expressions(this);
-  #from = new FromClauses(this, this.#expressions);
+  #from = new FromClauses(this, this.#expressions, new Conditions(this, this.#expressions));
   #selects = new Selects(this, this.#expressions, this.#from);
   #subqueries = 0;
   /** For each function, and each table's policies, how many readings of it are under way, one inside the other. */
   #depths = new Map<CatalogFunction | Relation, number>();
 
+  /** The commands whose policies may apply, as `pg_policy` names them. */
+  #commands = new Set(['*', 'r']);
+
   constructor(
+    readonly text: string,
+    public path: SearchPath,
     readonly schema: Schema,
-    private readonly parse: Parse,
+    private readonly parser: Parse,
   ) {}
+
+  /** The statements of the query, or of a definition that it uses. */
+  parse(text: string): Node[] {
+    // `select … for update` and `for share` obey the policies for `update` too.
+    if (/\b(update|share)\b/i.test(text)) this.#commands.add('w');
+    if (/\bdelete\b/i.test(text)) this.#commands.add('d');
+    return this.parser(text);
+  }
+
+  /** Notes the writes of code that is not parsed. */
+  noteWritesOf(code: string): void {
+    for (const { watched } of tablesWrittenBy(code, this.schema)) {
+      if (watched) this.plan.writes.add(watched.channel);
+    }
+  }
 
   query(node: Node | undefined, level: QueryLevel): Selection {
     this.#subqueries++;
     if (this.#subqueries > MAX_SUBQUERIES || this.plan.scans.length > MAX_SCANS) {
-      throw new Error('it is too large');
+      throw new NotUnderstood('it is too large');
     }
     if (!node) return UNKNOWN_OUTPUT;
     if ('SelectStmt' in node) return this.#selects.select(node.SelectStmt, level);
@@ -89,7 +112,7 @@ class StatementReader implements Statements {
     if (pure) return;
     this.plan.usesDefinitions = true;
     if (body === null) {
-      this.plan.unknown ??= `the function ${called.schema}.${called.name} may read any table`;
+      this.plan.unknown ??= `the function ${called.schema}.${called.name} may read any table. Write it in SQL, or move its queries out of it`;
       return;
     }
 
@@ -100,10 +123,13 @@ class StatementReader implements Statements {
       }));
       // The expressions of default arguments may call functions too.
       const text = defaults ? `select ${defaults}; ${body}` : body;
+      const pathOfCaller = this.path;
+      if (called.ownPath !== null) this.path = parsePath(called.ownPath);
       for (const node of this.parse(text)) {
         const statement = 'CreateFunctionStmt' in node ? node.CreateFunctionStmt.sql_body : node;
         this.query(statement, { sources: [], parameters });
       }
+      this.path = pathOfCaller;
     });
   }
 
@@ -115,8 +141,11 @@ class StatementReader implements Statements {
     this.#limitRecursion(relation, (knowsInput) => {
       const row = mapTerms(output, (term) => (knowsInput ? withoutPushdown(term) : undefined));
       const level = { sources: [sourceOf(row, undefined, relation.name, [relation.schema])] };
-      for (const policy of this.schema.catalog.policies[relation.oid] ?? []) {
-        this.query(this.parse(`select where ${policy}`)[0], level);
+      for (const { using, command, isByRole } of this.schema.catalog.policies[relation.oid] ?? []) {
+        if (!this.#commands.has(command)) continue;
+        // No trigger sees a role being revoked.
+        if (isByRole) this.plan.volatile = true;
+        this.query(this.parser(`select where ${using}`)[0], level);
       }
     });
   }
@@ -137,11 +166,12 @@ class StatementReader implements Statements {
   #writeTarget(range: RangeVar, level: QueryLevel): Scan[] {
     const [source, scans] = this.plan.withScans(() => this.#from.relation(range));
     level.sources.push(source);
-    for (const named of this.schema.relations(range.schemaname, range.relname!)) {
+    for (const named of this.schema.relations(range.schemaname, range.relname!, this.path)) {
       // A write to a view may reach any of the view's tables.
       const written = named.kind === 'v' ? scans.map(({ relation }) => relation) : [named];
-      for (const { watched } of written) {
+      for (const { watched, oid } of written) {
         if (watched) this.plan.writes.add(watched.channel);
+        this.noteWritesOf(this.schema.catalog.triggers[oid] ?? '');
       }
     }
     return scans;
@@ -202,18 +232,20 @@ class StatementReader implements Statements {
   }
 }
 
-/** Never throws: a text that cannot be read gives a plan that may read any table. */
-export function readPlan(text: string, schema: Schema, parse: Parse): Plan {
-  const reader = new StatementReader(schema, parse);
+/** A text that is not understood gives a plan that may read any table. An exception is a fault of ours. */
+export function readPlan(text: string, path: SearchPath, schema: Schema, parse: Parse): Plan {
+  const reader = new StatementReader(text, path, schema, parse);
   const { plan } = reader;
   try {
-    for (const statement of parse(text)) reader.query(statement, outermostLevel());
+    for (const statement of reader.parse(text)) reader.query(statement, outermostLevel());
     // The text does not show where PostgreSQL applies the app's implicit casts, so each of them counts as called.
     if (plan.scans.length > 0) {
       for (const called of schema.castFunctions()) reader.call(called);
     }
   } catch (error) {
-    plan.unknown ??= `it could not be read: ${(error as Error).message}`;
+    if (!(error instanceof NotUnderstood)) throw error;
+    plan.unknown ??= error.message;
   }
+  if (plan.unknown) reader.noteWritesOf(text);
   return plan;
 }

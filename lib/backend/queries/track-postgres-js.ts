@@ -4,16 +4,11 @@
  * Its queries are lazy, and their text is put together from fragments only when a connection is about to send them. So
  * the listeners are found when a query is awaited, which is in its request's context, and are told once it has its text.
  */
-import {
-  inThisContext,
-  type Listener,
-  listenersNow,
-  mark,
-  tell,
-  type Trackers,
-  trackersOf,
-  wrap,
-} from './listeners.ts';
+import type pg from 'pg';
+import { processWide } from '../../shared/support/process-wide.ts';
+import { resilientPool } from '../database/pool.ts';
+import { inThisContext, listenersNow, mark, type Sending, tell, type TrackedClient, trackedClientOf, wrap } from './listeners.ts';
+import { Session } from './search-path.ts';
 
 /** A lazy query of postgres.js. It is sent once `handle` is called, as `then`, `execute` and `cursor` do. */
 interface Query {
@@ -33,11 +28,15 @@ interface Query {
 
 interface Sql {
   unsafe(text: string): Query;
+  options: Pick<pg.PoolConfig, 'user' | 'database'> & { host: string[]; port: number[]; pass?: string; ssl?: unknown };
 }
 
+/** The session of each transaction's and each reserved connection's handler. */
+const sessions = processWide('postgresSessions', () => new WeakMap<object, Session>());
+
 /** Tells of the query once the driver has its text, which is before it is sent. */
-function tellWhenBuilt(query: Query, listeners: Listener[]): void {
-  if (query.built) return tell(listeners, query.built.text, query.built.values);
+function tellWhenBuilt(query: Query, sending: Sending): void {
+  if (query.built) return tell(sending, query.built.text, query.built.values);
   const field = 'built' in query ? 'built' : 'parameters';
   const unset = query[field];
   let told = false;
@@ -47,13 +46,13 @@ function tellWhenBuilt(query: Query, listeners: Listener[]): void {
     set(value: unknown) {
       Object.defineProperty(query, field, { value, writable: true, enumerable: true });
       told = true;
-      if (query.built) tell(listeners, query.built.text, query.built.values);
-      else tell(listeners, query.string, query.parameters);
+      if (query.built) tell(sending, query.built.text, query.built.values);
+      else tell(sending, query.string, query.parameters);
     },
   });
   // With no connection it is never built, and the page may show that failure in place of its data.
   wrap(query, 'reject', (reject, args) => {
-    if (!told) tell(listeners);
+    if (!told) tell(sending);
     return reject(args);
   });
 }
@@ -62,32 +61,34 @@ function tellWhenBuilt(query: Query, listeners: Listener[]): void {
 function patchQueries(prototype: Query): void {
   if (!mark(prototype)) return;
   wrap(prototype, 'handle', (handle, args, query) => {
-    const trackers = !query.executed && trackersOf(query.handler);
-    if (!trackers) return handle(args);
+    const client = !query.executed && trackedClientOf(query.handler);
+    if (!client) return handle(args);
     query.cursorFn &&= inThisContext(query.cursorFn);
     query.forEachFn &&= inThisContext(query.forEachFn);
-    const listeners = listenersNow(trackers);
-    if (listeners.length > 0) for (const part of query.parts ?? [query]) tellWhenBuilt(part, listeners);
+    const sending = { client, listeners: listenersNow(client), session: sessions.get(query.handler) };
+    for (const part of query.parts ?? [query]) tellWhenBuilt(part, sending);
     return handle(args);
   });
 }
 
-function patchSql<Client extends Sql>(sql: Client, trackers: Trackers): Client {
-  if (!mark(sql, trackers)) return sql;
-  mark(sql.unsafe('').handler, trackers);
+function patchSql<Client extends Sql>(sql: Client, client: TrackedClient, session?: Session): Client {
+  if (!mark(sql, client)) return sql;
+  const { handler } = sql.unsafe('');
+  mark(handler, client);
+  if (session) sessions.set(handler, session);
   wrap(sql, 'file', (file, args) => {
     const query = file(args) as Query;
-    mark(query.handler, trackers);
+    mark(query.handler, client);
     return query;
   });
   wrap(sql, 'reserve', (reserve, args) => {
     const reserving = reserve(args) as Promise<Sql>;
     // The same promise goes back, as it has methods of its own. This handler runs before the caller's.
-    reserving.then((reserved) => patchSql(reserved, trackers)).catch(() => {});
+    reserving.then((reserved) => patchSql(reserved, client, new Session())).catch(() => {});
     return reserving;
   });
   const scoped = (work: unknown) =>
-    typeof work === 'function' ? (inner: Sql): unknown => work(patchSql(inner, trackers)) : work;
+    typeof work === 'function' ? (inner: Sql): unknown => work(patchSql(inner, client, session ?? new Session(true))) : work;
   wrap(sql, 'begin', (begin, args) => begin(args.map(scoped)));
   wrap(sql, 'savepoint', (savepoint, args) => {
     const isTemplate = Array.isArray(args[0]);
@@ -97,12 +98,20 @@ function patchSql<Client extends Sql>(sql: Client, trackers: Trackers): Client {
   return sql;
 }
 
+function poolLike({ options: { host, port, user, pass, database, ssl } }: Sql): pg.Pool {
+  const unverified = ssl === 'require' && { rejectUnauthorized: false };
+  const tls = typeof ssl === 'string' ? ssl === 'verify-full' || unverified : (ssl as pg.PoolConfig['ssl']);
+  return resilientPool({ host: host[0], port: port[0], user, password: pass, database, ssl: tls });
+}
+
 /** Undefined unless this is a client of postgres.js. */
-export function trackPostgresJs(client: object): Trackers | undefined {
+export function trackPostgresJs(client: object): TrackedClient | undefined {
   if (typeof client !== 'function' || !('unsafe' in client && 'typed' in client)) return undefined;
   const sql = client as unknown as Sql;
   const sample = sql.unsafe('');
   if (!('handle' in sample && sample.handler)) return undefined;
   patchQueries(Object.getPrototypeOf(sample) as Query);
-  return trackersOf(patchSql(sql, new Map()));
+  const ask = async (text: string) => await (sql.unsafe(text) as unknown as PromiseLike<unknown>);
+  patchSql(sql, { kind: 'a postgres.js client', instances: new Map(), ask, database: () => poolLike(sql) });
+  return trackedClientOf(sql);
 }

@@ -9,14 +9,24 @@
  * therefore told of by the models that it names, so none is ever missed.
  */
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import type pg from 'pg';
 import { processWide } from '../../shared/support/process-wide.ts';
-import { type Listener, listenersNow, mark, tell, type Trackers, trackersOf, wrap } from './listeners.ts';
+import type { Database } from '../database/driver.ts';
+import { isPostgresUrl, resilientPool } from '../database/pool.ts';
+import { type Listener, listenersNow, mark, OWN_QUERY, tell, type TrackedClient, trackedClientOf, wrap } from './listeners.ts';
 import { type DataModel, type ProtocolQuery, tablesOf } from './prisma-models.ts';
+import { Session } from './search-path.ts';
 
 /** The parts of a Prisma client that are used. The clients that `$extends` makes share them. */
 interface PrismaInsides {
   _requestHandler?: { dataloader?: { options?: Record<string, unknown> } };
-  _engineConfig?: { adapter?: { adapterName?: string; connect?(): Promise<object> } };
+  _engineConfig?: {
+    adapter?: { adapterName?: string; connect?(): Promise<object>; externalPool?: pg.Pool; config?: pg.PoolConfig };
+    /** Prisma 5 and 6 have their URL in one of these. */
+    overrideDatasources?: Record<string, { url?: string }>;
+    inlineDatasources?: Record<string, { url?: { fromEnvVar?: string; value?: string } }>;
+  };
+  $queryRawUnsafe?(sql: string): PromiseLike<unknown>;
   _runtimeDataModel?: DataModel;
 }
 
@@ -28,6 +38,7 @@ interface Operation {
 
 /** The operations that the loader is running as one. */
 interface Batch {
+  client: TrackedClient;
   listeners: Listener[];
   hasShownSql: boolean;
 }
@@ -35,23 +46,30 @@ interface Batch {
 // One for the process, since an adapter's class is patched once, by whichever bundle comes first.
 const running = processWide('prisma', () => new AsyncLocalStorage<Batch>());
 
+const transactions = processWide('prismaTransactions', () => new WeakMap<object, Session>());
+
+function patchTransaction(transaction: object): object {
+  transactions.set(transaction, new Session(true));
+  return patchQueryable(transaction);
+}
+
 /** Patches the class of a driver adapter or of its transactions. */
 function patchQueryable<Queryable extends object>(queryable: Queryable): Queryable {
   for (let owner: object = queryable; 'queryRaw' in owner; owner = Object.getPrototypeOf(owner) as object) {
     if (!mark(owner)) continue;
     for (const method of ['queryRaw', 'executeRaw'].filter((name) => Object.hasOwn(owner, name))) {
-      wrap(owner, method, (run, args) => {
+      wrap(owner, method, (run, args, self) => {
         const { sql, args: values } = args[0] as { sql?: string; args?: unknown[] };
         const batch = running.getStore();
         if (batch) {
           batch.hasShownSql = true;
-          tell(batch.listeners, sql, values);
+          tell({ ...batch, session: transactions.get(self) }, sql, values);
         }
         return run(args);
       });
     }
     if (Object.hasOwn(owner, 'startTransaction'))
-      wrap(owner, 'startTransaction', (start, args) => (start(args) as Promise<object>).then(patchQueryable));
+      wrap(owner, 'startTransaction', (start, args) => (start(args) as Promise<object>).then(patchTransaction));
   }
   return queryable;
 }
@@ -75,6 +93,7 @@ function patchAdapter({
 }
 
 function patchLoader(loader: object, options: object, client: PrismaInsides): void {
+  const tracked = trackedClientOf(loader)!;
   const onMissed = patchAdapter(client);
   const askers = new WeakMap<Operation, { listeners: Listener[]; context: AsyncResource }>();
   const listenerIds = new WeakMap<Listener, number>();
@@ -87,6 +106,7 @@ function patchLoader(loader: object, options: object, client: PrismaInsides): vo
   async function runBatch(operations: Operation[], load: () => unknown): Promise<unknown> {
     const asking = operations.flatMap((each) => askers.get(each) ?? []);
     const batch: Batch = {
+ client: tracked,
       listeners: [...new Set(asking.flatMap(({ listeners }) => listeners))],
       hasShownSql: false,
     };
@@ -98,8 +118,9 @@ function patchLoader(loader: object, options: object, client: PrismaInsides): vo
       const listeners = batch.listeners.splice(0);
       if (!batch.hasShownSql) {
         for (const { protocolQuery = {} } of listeners.length > 0 ? operations : []) {
+          if (JSON.stringify(protocolQuery.query ?? '').includes(OWN_QUERY)) continue;
           const query = tablesOf(protocolQuery, client._runtimeDataModel ?? {});
-          for (const listener of listeners) listener(query);
+          for (const listener of listeners) listener({ ...query, client: tracked });
         }
         await onMissed();
       }
@@ -107,7 +128,7 @@ function patchLoader(loader: object, options: object, client: PrismaInsides): vo
   }
 
   wrap(loader, 'request', (request, args) => {
-    const listeners = listenersNow(trackersOf(loader)!);
+    const listeners = listenersNow(tracked);
     askers.set(args[0] as Operation, { listeners, context: new AsyncResource('tidings.query') });
     return request(args);
   });
@@ -124,12 +145,22 @@ function patchLoader(loader: object, options: object, client: PrismaInsides): vo
     );
 }
 
+function databaseOf({ _engineConfig: config = {} }: PrismaInsides): Database | undefined {
+  const { adapter, overrideDatasources = {}, inlineDatasources = {} } = config;
+  if (adapter?.adapterName === '@prisma/adapter-pg') return adapter.externalPool ?? resilientPool(adapter.config ?? {});
+  const inline = Object.values(inlineDatasources)[0]?.url;
+  const urls = [adapter?.config?.connectionString, Object.values(overrideDatasources)[0]?.url, inline?.value];
+  return [...urls, process.env[inline?.fromEnvVar ?? '']].find((url) => url && isPostgresUrl(url));
+}
+
 /** Undefined unless this is a Prisma client whose insides are as we know them. */
-export function trackPrisma(client: PrismaInsides): Trackers | undefined {
+export function trackPrisma(client: PrismaInsides): TrackedClient | undefined {
   const loader = client._requestHandler?.dataloader;
   const options = loader?.options;
   if (!options || !['batchBy', 'singleLoader', 'batchLoader'].every((name) => name in options))
     return undefined;
-  if (mark(loader)) patchLoader(loader, options, client);
-  return trackersOf(loader);
+  const ask = async (sql: string) => await client.$queryRawUnsafe!(sql);
+  const tracked = { kind: 'a Prisma client', instances: new Map(), ask, database: () => databaseOf(client) };
+  if (mark(loader, tracked)) patchLoader(loader, options, client);
+  return trackedClientOf(loader);
 }

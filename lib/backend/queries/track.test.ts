@@ -74,6 +74,38 @@ describe('pg', () => {
     expect(seen.map(({ text, values }) => [text, Number(values[0])])).toEqual([1, 2].map((n) => [ONE, n]));
   });
 
+  test('a cursor’s callbacks and a query’s events run in their caller’s context', async () => {
+    const pool = tracked(openPool());
+    // Another request opens the connection.
+    await seenIn(() => pool.query('select'));
+    const client = await pool.connect();
+    const other = tracked(openPool());
+    const seen = await valuesIn(async () => {
+      const cursor = client.query(new Cursor(ONE, [1]));
+      await new Promise((done) => cursor.read(1, () => done(other.query(ONE, [2]))));
+      await new Promise((done) => cursor.close(() => done(other.query(ONE, [3]))));
+      await new Promise((done) => client.query(new pg.Query('select')).on('row', () => done(other.query(ONE, [4]))));
+    }).finally(() => client.release());
+    expect(seen.map(Number)).toEqual([1, 2, 3, 4]);
+  });
+
+  test('a read counts although it gets no connection', async () => {
+    const pool = tracked(new pg.Pool({ connectionString: database.url, max: 1, connectionTimeoutMillis: 500 }));
+    const held = await pool.connect();
+    onTestFinished(() => (held.release(), pool.end()));
+    const fail = (work) => seenIn(() => expect(work()).rejects.toThrow(/timeout/));
+    expect(await Promise.all([fail(() => pool.query(ONE, [1])), fail(() => pool.connect())])).toEqual([[{ text: ONE, values: [1] }], [{}]]);
+  });
+
+  test('a config may inherit its fields', async () => {
+    const client = await tracked(openPool()).connect();
+    const answer = await new Promise((done) => {
+      const callback = (error, result) => done(error ?? result.rows);
+      client.query(Object.assign(Object.create({ text: ONE }), { values: [1], callback }));
+    }).finally(() => client.release());
+    expect(answer).toEqual([{ n: 1 }]);
+  });
+
   test('tracking again replaces that instance’s listener, and leaves another’s', async () => {
     const client = new pg.Client(database.url);
     await client.connect();

@@ -24,6 +24,7 @@ import type { Peer, Subscription } from './peer.ts';
 import type { Presence } from './presence.ts';
 import { EXPIRED, SESSION_OVER } from './refusals.ts';
 import type { Registry } from './registry.ts';
+import { lastGuardChanges, whileAllowed } from './resumed-events.ts';
 import { needsSessionCheck, withEndedSessions } from './session-checks.ts';
 import type { Staleness } from './staleness.ts';
 
@@ -81,14 +82,19 @@ export class Admission {
       return subscription.depends && verdict && 'missed' in verdict;
     });
     const changes = await missedChanges(instance, acceptedDependents, head);
+    const guardChanges = await lastGuardChanges(instance, acceptedDependents, head);
     outgoing.together(() => {
       for (const subscription of batch) {
         const { peer, id, channel, expires } = subscription;
         const verdict = expires <= Date.now() ? { refusal: EXPIRED } : verdicts.get(subscription);
         // The peer may have left or replaced the subscription during the queries.
         if (!verdict || !registry.waiting.has(subscription)) continue;
-        if ('refusal' in verdict) delivery.refuse(peer, id, verdict.refusal, channel);
-        else this.#join(subscription, head, verdict.missed, changes.get(subscription));
+        if ('refusal' in verdict) {
+          delivery.refuse(peer, id, verdict.refusal, channel);
+        } else {
+          const missed = whileAllowed(verdict.missed, subscription, guardChanges.get(subscription));
+          this.#join(subscription, head, missed, changes.get(subscription));
+        }
       }
     });
     return verdicts.size;
@@ -112,6 +118,7 @@ export class Admission {
     }
     const subscription: Subscription = { peer, id, ...grant };
     if (request.flashes === true) subscription.wantsFlashes = true;
+    if (request.reports === true) subscription.reportsLoads = true;
     registry.enqueue(subscription);
     return subscription;
   }

@@ -18,10 +18,7 @@ type RefusedGrant = Refusal & { channel?: string };
 
 const TAB_ID_LENGTH = 22;
 
-/**
- * How far before a new ticket's position a resumed replay may start. A viewer who was let in before and after is taken to
- * have had access for this long between. Positions are microseconds, so this is 30 s.
- */
+/** How far before a new ticket's position a resumed replay may start. Positions are microseconds, so this is 30 s. */
 const MAX_RESUME_SPAN = 30_000_000;
 
 /** A tab's id is a hash of a secret that only the tab holds, so knowing the id is not enough to listen to the tab. */

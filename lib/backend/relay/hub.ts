@@ -29,6 +29,7 @@ import { Admission } from './admission.ts';
 import { Delivery } from './delivery.ts';
 import { type InstanceParts, parentSource } from './instance-parts.ts';
 import type { RelayLimits } from './limits.ts';
+import { Loads } from './loads.ts';
 import type { Counters } from './metrics.ts';
 import type { OpenBus } from './notify-bus.ts';
 import { Outgoing } from './outgoing.ts';
@@ -72,6 +73,7 @@ export class Hub {
   readonly #registry = new Registry((subscription, isLive) => this.#onLiveChange(subscription, isLive));
   readonly #outgoing = new Outgoing();
   readonly #renderQueue: RenderQueue;
+  readonly #loads: Loads;
   readonly #staleness: Staleness;
   readonly #delivery: Delivery;
   readonly #presence: Presence;
@@ -91,11 +93,12 @@ export class Hub {
     const registry = this.#registry;
     const outgoing = this.#outgoing;
     this.#renderQueue = new RenderQueue(instance);
-    const sweep = new Sweep(instance, {
+    this.#loads = new Loads(counters, instance.widenings, (route, hasChanged) => sweep.noteResult(route, hasChanged));
+    const sweep: Sweep = new Sweep(instance, this.#loads, {
       position: () => this.position ?? 0,
       reserveRender: () => this.#renderQueue.reserveForSweep(),
     });
-    this.#staleness = new Staleness(instance, outgoing, sweep);
+    this.#staleness = new Staleness(instance, outgoing, sweep, this.#loads);
     this.#delivery = new Delivery({ registry, staleness: this.#staleness, outgoing, counters, diagnostics });
     this.#presence = new Presence(openBus, registry, limits.heartbeatMs, (channel, identities) => {
       const present = packet('presence', channel, identities);
@@ -128,6 +131,10 @@ export class Hub {
     return this.#registry.channels.size;
   }
 
+  get subscriptions(): Iterable<Subscription> {
+    return this.#registry.live();
+  }
+
   /** Asks for another round. */
   wake(): void {
     this.#tail.wake();
@@ -141,6 +148,9 @@ export class Hub {
         break;
       case 'leave':
         for (const id of request.ids) this.#registry.end(peer, id);
+        break;
+      case 'loaded':
+        for (const report of request.reports) this.#loads.report(peer, report);
         break;
       case 'sync':
         this.#pendingSyncs.set(peer, request.id);

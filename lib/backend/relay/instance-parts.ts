@@ -4,6 +4,7 @@ import type { LogDatabase } from '../log/log-database.ts';
 import type { Poller } from '../log/poller.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
 import type { PubSubLimits } from '../operator/limits.ts';
+import type { Widenings } from '../operator/widenings.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
 
 /** The parts of an instance that a relay uses. The instance imports this room, so its own type cannot be named here. */
@@ -14,6 +15,7 @@ export interface InstanceParts {
   readonly tables: TableWatcher;
   readonly limits: PubSubLimits;
   readonly diagnostics: Diagnostics;
+  readonly widenings: Widenings;
   /** How to check the app's sessions. Undefined if the app has none, or its code does not run in this process. */
   sessions(): SessionOptions | undefined;
   /** The most renders a second. Undefined if the relay should find out what the server can bear. */
@@ -40,6 +42,6 @@ export function watchTables({ tables, poller, limits }: InstanceParts): () => vo
 }
 
 /** What `Dependents` needs to look up the parents of changed rows. */
-export function parentSource({ store, poller }: InstanceParts): ParentSource {
-  return { store, sequence: () => poller.sequence() };
+export function parentSource({ store, poller, diagnostics }: InstanceParts): ParentSource {
+  return { store, diagnostics, sequence: () => poller.sequence() };
 }

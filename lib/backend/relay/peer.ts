@@ -40,6 +40,8 @@ export interface Subscription
   resume?: { position: number; since: number };
   /** Whether the replay includes recent flashes. */
   wantsFlashes?: boolean;
+  /** Whether the client will say what each load came to. */
+  reportsLoads?: boolean;
   /** While waiting: the app is being asked whether the session is active, so the subscription cannot join yet. */
   isCheckingSession?: boolean;
   /** While live: a guard has tripped, so the viewer may have lost access, and gets no more events. */

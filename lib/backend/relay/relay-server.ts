@@ -15,7 +15,7 @@ import { Periodic } from '../log/periodic.ts';
 import { Hub } from './hub.ts';
 import type { InstanceParts } from './instance-parts.ts';
 import type { RelayLimits } from './limits.ts';
-import { newCounters, noteRefusal, renderMetrics } from './metrics.ts';
+import { countWide, newCounters, noteRefusal, renderMetrics } from './metrics.ts';
 import { notifyBus, type OpenBus } from './notify-bus.ts';
 import { isAllowed } from './origins.ts';
 import { packet } from './packets.ts';
@@ -30,7 +30,7 @@ const PROBE_TIMEOUT_MS = 2000;
 
 const MALFORMED: Refusal = {
   reason: 'invalid',
-  detail: 'The message is not a well-formed follow, leave, sync, turn or done. Browsers cannot publish.',
+  detail: 'The message is not a well-formed follow, leave, sync, turn, done or loaded. Browsers cannot publish.',
 };
 
 export class ForbiddenOriginError extends Error {}
@@ -84,6 +84,7 @@ export class RelayServer {
     const gauges = {
       connections: this.#peers.size,
       channels: hub?.channelCount ?? 0,
+      wide: countWide(hub?.subscriptions ?? []),
       position: hub?.position,
     };
     return renderMetrics(this.instance, this.#counters, gauges);

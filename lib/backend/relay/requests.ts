@@ -1,9 +1,10 @@
 // Anyone can connect and send anything. The shape of each message is checked here, so that the hub can trust its types.
-import { FOLLOW_BATCH, type FollowExtras, type FollowRequest } from '../../shared/protocol/protocol.ts';
+import { FOLLOW_BATCH, type FollowExtras, type FollowRequest, type LoadReport } from '../../shared/protocol/protocol.ts';
 
 export type PeerRequest =
   | { name: 'follow'; requests: FollowRequest[] }
   | { name: 'leave'; ids: number[] }
+  | { name: 'loaded'; reports: LoadReport[] }
   | { name: 'sync' | 'turn' | 'done'; id: number };
 
 /** Each ticket in `pages` must be verified and decrypted. This is far more live pages and layouts than one route has. */
@@ -27,12 +28,16 @@ function isFollowRequest(value: unknown): value is FollowRequest {
   return isWholeNumber(id) && hasProof && isSinceValid && isResumeValid && arePagesValid;
 }
 
+const isLoadReport = (value: unknown): value is LoadReport =>
+  Array.isArray(value) && isWholeNumber(value[0]) && typeof value[1] === 'boolean';
+
 /** Returns undefined for any message that the protocol does not have. */
 export function parseRequest(name: unknown, value: unknown): PeerRequest | undefined {
   if (name === 'sync' || name === 'turn' || name === 'done')
     return isWholeNumber(value) ? { name, id: value } : undefined;
   if (!Array.isArray(value)) return undefined;
   if (name === 'leave' && value.every(isWholeNumber)) return { name, ids: value };
+  if (name === 'loaded' && value.every(isLoadReport)) return { name, reports: value };
   if (name === 'follow' && value.length <= FOLLOW_BATCH && value.every(isFollowRequest))
     return { name, requests: value };
   return undefined;

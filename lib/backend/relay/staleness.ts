@@ -8,8 +8,10 @@
 import { Dependents, type Hit } from '../dependencies/dependents.ts';
 import type { Parents } from '../dependencies/parents.ts';
 import type { Entry } from '../log/entry.ts';
-import { describeChange, isTableChannel } from '../triggers/change.ts';
+import { DEFINITIONS, describeChange, EVERY_TABLE, isTableChannel } from '../triggers/change.ts';
 import { type InstanceParts, watchTables } from './instance-parts.ts';
+import type { Loads } from './loads.ts';
+import type { StaleCause } from './metrics.ts';
 import { isOwnWrite, needsLaterChanges } from './missed-changes.ts';
 import type { Outgoing } from './outgoing.ts';
 import { packet } from './packets.ts';
@@ -50,6 +52,12 @@ function remainingDelayMs(hit: Hit<Subscription>): number {
   return OWN_WRITE_DELAY_MS - ageMs;
 }
 
+function causeOf({ entry, change, dependency }: Hit<Subscription>): StaleCause {
+  if (entry.channel === DEFINITIONS) return 'migration';
+  if (dependency.channel === EVERY_TABLE) return 'every_table';
+  return change.r ? 'write' : 'unseen';
+}
+
 const dependsOnTables = ({ depends = [] }: Subscription) =>
   depends.some(({ channel }) => isTableChannel(channel));
 
@@ -66,6 +74,7 @@ export class Staleness {
     private readonly instance: InstanceParts,
     private readonly outgoing: Outgoing,
     private readonly sweep: Sweep,
+    private readonly loads: Loads,
   ) {}
 
   add(subscription: Subscription): void {
@@ -107,7 +116,8 @@ export class Staleness {
     this.#warnOfOwnWrite(hit);
   }
 
-  #tell({ holder, entry, change }: Hit<Subscription>, watch: Watch, stage: 'stale' | 'deleted'): void {
+  #tell(hit: Hit<Subscription>, watch: Watch, stage: 'stale' | 'deleted'): void {
+    const { holder, entry, change } = hit;
     const { peer, id, channel, page, explain, held = false } = holder;
     const { position } = entry;
     clearTimeout(watch.delay);
@@ -118,14 +128,16 @@ export class Staleness {
     const cause = () => describeChange(entry.channel, change);
     const deleted = stage === 'deleted' ? true : undefined;
     peer.pending.renders++;
-    this.outgoing.send(peer, packet('stale', id, { position, deleted, cause: explain && cause() }));
+    const load = this.loads.ask(holder, causeOf(hit));
+    this.outgoing.send(peer, packet('stale', id, { position, deleted, cause: explain && cause(), load }));
     this.instance.diagnostics.trace('stale', () => ({ channel, page, position, cause: cause() }));
   }
 
   #warnOfOwnWrite({ holder, entry, change }: Hit<Subscription>): void {
-    this.instance.diagnostics.warn(
+    // With no rows, the description holds no key's value.
+    this.instance.diagnostics.notice(
       `The live page ${holder.page} causes its own renders, so they are being slowed. It is followed by ` +
-        `${describeChange(entry.channel, change)}. Move that write out of the render, or skip it where the request has the header x-tidings-render.`,
+        `${describeChange(entry.channel, { o: change.o })}. Move that write out of the render, or skip it where the request has the header x-tidings-render.`,
       `own write ${holder.page} ${entry.channel}`,
     );
   }

@@ -7,18 +7,20 @@ afterEach(() => vi.useRealTimers());
 /** A sweep whose pages were all rendered at the position 1. `told` lists the ids that it has sent `stale` to. */
 function setUp(sweepMs = 60_000) {
   const relay = { head: 1, hasCapacity: true };
+  const notices = [];
   const sweep = new Sweep(
-    { limits: { sweepMs }, diagnostics: { trace() {} } },
+    { limits: { sweepMs }, diagnostics: { trace() {}, notice: (text) => notices.push(text) } },
+    { ask() {} },
     { position: () => relay.head, reserveRender: () => relay.hasCapacity },
   );
   const told = [];
   function open(id, { ageMs = 0, when = 'always' } = {}) {
     const peer = { protocol: 2, pending: {}, send: () => told.push(id) };
-    const page = { id, peer, position: 1, tracked: { sweep: when, madeAt: Date.now() - ageMs } };
+    const page = { id, peer, page: '/route', position: 1, tracked: { sweep: when, madeAt: Date.now() - ageMs } };
     sweep.add(page);
     return page;
   }
-  return { sweep, relay, told, open };
+  return { sweep, relay, told, notices, open };
 }
 
 test('a page is told once it is `sweepMs` old, and again only after as long', () => {
@@ -32,14 +34,26 @@ test('a page is told once it is `sweepMs` old, and again only after as long', ()
   expect(told).toEqual([1, 1]);
 });
 
-test('a page that read only watched tables waits until something has been logged', () => {
-  const { relay, told, open } = setUp();
-  open(1, { when: 'after a write' });
-  vi.advanceTimersByTime(600_000);
-  expect(told).toEqual([]);
-  relay.head++;
-  vi.advanceTimersByTime(2000);
+test('of pages that read only watched tables, a sample is swept, though nothing is logged', () => {
+  const { sweep, told, open } = setUp();
+  for (let id = 1; id <= 50; id++) open(id, { when: 'after a write' });
+  let reported = 0;
+  for (let second = 0; second < 300; second++) {
+    vi.advanceTimersByTime(1000);
+    for (; reported < told.length; reported++) sweep.noteResult('/route', false);
+  }
+  // Three at first, and then one a minute.
+  expect(told).toEqual([1, 2, 3, 4, 5, 6]);
+});
+
+test('a sample that changes names its route, and has all its pages swept', () => {
+  const { sweep, told, notices, open } = setUp();
+  for (const id of [1, 2, 3]) open(id, { when: 'after a write' });
+  vi.advanceTimersByTime(62_000);
   expect(told).toEqual([1]);
+  sweep.noteResult('/route', true);
+  vi.advanceTimersByTime(2000);
+  expect([told, notices]).toEqual([[1, 2, 3], [expect.stringMatching(/"\/route".*DataLoader/)]]);
 });
 
 test('due pages wait for spare capacity, and then go oldest first, without those that have closed', () => {

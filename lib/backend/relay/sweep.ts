@@ -2,11 +2,16 @@
  * A tracked page depends on what its tracked queries read. It may also show what those queries do not reveal: the
  * clock, an unwatched table, or a read through an untracked client. No change would ever make it stale for those.
  *
- * The sweep is the safety net. It has such a page render again once the page is `sweepMs` old. The page's ticket says
- * whether that holds always, or only if something has been logged since its render. Most of these renders change
- * nothing, so they go one at a time, the oldest page first, and only while the render queue has capacity to spare.
+ * The sweep is the safety net. It has such a page render again once the page is `sweepMs` old. A ticket says whether its
+ * page is known to read the clock or an unwatched table. Of the other pages, only a sample of each route is swept. If
+ * such a render changes anything, the route reads something untracked, and from then on all its pages are swept.
+ *
+ * Most of these renders change nothing, so they go one at a time, the oldest page first, and only while the render queue
+ * has capacity to spare.
  */
+import { BoundedMap, getOrAdd } from '../../shared/support/maps.ts';
 import type { InstanceParts } from './instance-parts.ts';
+import type { Loads } from './loads.ts';
 import { packet } from './packets.ts';
 import type { Subscription } from './peer.ts';
 
@@ -16,6 +21,21 @@ const STEP_MS = 20;
 const SCAN_MS = 1000;
 /** What the inspector and the trace give as the cause of the render. */
 const CAUSE = 'the sweep';
+
+/** After this many samples that changed nothing, a route has one in each `sweepMs`. */
+const FIRST_SAMPLES = 3;
+/** A hidden tab does not render, so another page is sampled if no report has come in this time. */
+const SAMPLE_TIMEOUT_MS = 5000;
+/** All of a route's pages are swept for this many times `sweepMs` after the last sweep that changed one. */
+const SUSPECT_INTERVALS = 60;
+const MAX_ROUTES = 2000;
+
+/** What the samples of one route have shown. The times are in milliseconds since 1970. */
+interface RouteSamples {
+  unchanged: number;
+  nextAt: number;
+  suspectUntil: number;
+}
 
 interface SweepHost {
   /** The last position of the log that the relay has read. */
@@ -29,11 +49,13 @@ export class Sweep {
   readonly #sweptAt = new Map<Subscription, number>();
   /** The pages that the last scan found due and that have not been told yet. The oldest is at the end. */
   #due: Subscription[] = [];
+  #routes = new BoundedMap<string, RouteSamples>(MAX_ROUTES);
   #scannedAt = 0;
   #isStepScheduled = false;
 
   constructor(
     private readonly instance: Pick<InstanceParts, 'limits' | 'diagnostics'>,
+    private readonly loads: Loads,
     private readonly host: SweepHost,
   ) {}
 
@@ -48,6 +70,38 @@ export class Sweep {
 
   delete(subscription: Subscription): void {
     this.#sweptAt.delete(subscription);
+  }
+
+  /** Takes what a browser has reported of a sweep's render. */
+  noteResult(route: string, hasChanged: boolean): void {
+    const { limits, diagnostics } = this.instance;
+    const samples = this.#samplesOf(route);
+    if (!hasChanged) {
+      samples.unchanged++;
+      // A second early, or the route's only page, which is a little younger than its last sample, would miss a turn.
+      if (samples.unchanged >= FIRST_SAMPLES) samples.nextAt = Date.now() + limits.sweepMs - SCAN_MS;
+      else samples.nextAt = 0;
+      return;
+    }
+    samples.suspectUntil = Date.now() + SUSPECT_INTERVALS * limits.sweepMs;
+    diagnostics.notice(
+      `${JSON.stringify(route)} changed in a sweep, though no write concerned it, so each of its pages now loads again every ${limits.sweepMs / 1000} s. ` +
+        'It shows the time or a random value, or reads through an untracked client, or through a DataLoader or cache that requests share.',
+    );
+  }
+
+  #samplesOf(route = ''): RouteSamples {
+    return getOrAdd(this.#routes, route, () => ({ unchanged: 0, nextAt: 0, suspectUntil: 0 }));
+  }
+
+  /** Whether a page that is old enough is swept. If it is its route's sample, that is noted. */
+  #takes({ tracked, page }: Subscription, now: number): boolean {
+    if (tracked!.sweep === 'always') return true;
+    const samples = this.#samplesOf(page);
+    if (now < samples.suspectUntil) return true;
+    if (now < samples.nextAt) return false;
+    samples.nextAt = now + Math.min(SAMPLE_TIMEOUT_MS, this.instance.limits.sweepMs);
+    return true;
   }
 
   #scheduleStep(delayMs: number): void {
@@ -66,15 +120,14 @@ export class Sweep {
   }
 
   #scan(): void {
-    const cutoff = Date.now() - this.instance.limits.sweepMs;
-    const head = this.host.position();
-    const mayHaveChanged = ({ tracked, position = 0 }: Subscription) =>
-      tracked!.sweep === 'always' || head > position;
+    const now = Date.now();
     this.#scannedAt = performance.now();
     this.#due = [...this.#sweptAt]
-      .filter(([subscription, sweptAt]) => sweptAt <= cutoff && mayHaveChanged(subscription))
-      .sort(([, a], [, b]) => b - a)
-      .map(([subscription]) => subscription);
+      .filter(([, sweptAt]) => sweptAt <= now - this.instance.limits.sweepMs)
+      .sort(([, a], [, b]) => a - b)
+      .map(([subscription]) => subscription)
+      .filter((subscription) => this.#takes(subscription, now))
+      .reverse();
   }
 
   #tell(subscription: Subscription): void {
@@ -83,7 +136,8 @@ export class Sweep {
     // A page that does not render, such as one in a hidden tab, is told again after another `sweepMs`.
     this.#sweptAt.set(subscription, Date.now());
     peer.pending.sweep = true;
-    peer.send(packet('stale', id, { position, sweep: true, cause: explain && CAUSE }));
+    const load = this.loads.ask(subscription, 'sweep');
+    peer.send(packet('stale', id, { position, sweep: true, cause: explain && CAUSE, load }));
     this.instance.diagnostics.trace('stale', () => ({ channel, page, position, cause: CAUSE }));
   }
 }

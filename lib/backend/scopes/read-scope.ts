@@ -16,8 +16,9 @@ import type { Tracked } from '../access/sealed.ts';
 import type { Session } from '../access/sessions.ts';
 import { type Dependency, describeDependency } from '../dependencies/dependencies.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
+import type { Widenings } from '../operator/widenings.ts';
 import type { QueryAnalyser } from '../queries/analyser.ts';
-import { everyTable, type Reads, type Widening } from '../queries/reads.ts';
+import { everyTable, type Reads, SHOWN_CHARACTERS, type Widening } from '../queries/reads.ts';
 import { DEFINITIONS, EVERY_TABLE } from '../triggers/change.ts';
 
 /** What dependencies may take in a ticket, compressed. Past this, the largest are widened. */
@@ -27,6 +28,7 @@ export interface ScopeParts {
   issuer: Issuer;
   analyser: QueryAnalyser;
   diagnostics: Diagnostics;
+  widenings: Widenings;
 }
 
 export interface ScopeStart {
@@ -48,14 +50,6 @@ export interface ScopeTicket {
   unwatched: boolean;
 }
 
-/** When the relay's sweep has the data loaded again, in case it depends on something that no tracked query shows. */
-function sweepOf(depends: Dependency[], unwatched: boolean): Tracked['sweep'] {
-  if (unwatched) return 'always';
-  // Any write makes such a ticket stale by itself.
-  if (depends.some(({ channel }) => channel === EVERY_TABLE)) return undefined;
-  return 'after a write';
-}
-
 export class ReadScope {
   constructor(
     private readonly parts: ScopeParts,
@@ -68,7 +62,7 @@ export class ReadScope {
     { id, maxBytes = MAX_DEPENDS_BYTES }: { id?: string; maxBytes?: number } = {},
   ): Promise<ScopeTicket> {
     const hasReadTable = given.some(({ depends }) => depends.length > 0);
-    const reads = hasReadTable ? given : [...given, everyTable('it read no table through a tracked client')];
+    const reads = hasReadTable ? given : [...given, everyTable('it read no table through a tracked client. Wrap the client in pubsub.track()')];
     const { depends, widened } = await this.#fit(
       reads.flatMap((each) => each.depends),
       maxBytes,
@@ -77,7 +71,7 @@ export class ReadScope {
     const tracked: Tracked = {
       depends,
       id,
-      sweep: sweepOf(depends, unwatched),
+      sweep: unwatched ? 'always' : 'after a write',
       writes: [...new Set(reads.flatMap(({ writes }) => writes))],
       madeAt: Date.now(),
     };
@@ -93,7 +87,9 @@ export class ReadScope {
   /** A ticket for dependencies that the developer has named, whatever the code reads. */
   async ticketFor(depends: Dependency[]): Promise<ScopeTicket> {
     const ticket = await this.#issue(depends);
-    return { ticket, about: this.#explain(depends, []), depends, unwatched: false };
+    const isOnEveryTable = depends.some(({ channel }) => channel === EVERY_TABLE);
+    const why = 'it tracks no client and names no table that exists. Wrap your database client in pubsub.track()';
+    return { ticket, about: this.#explain(depends, isOnEveryTable ? everyTable(why).widened : []), depends, unwatched: false };
   }
 
   #issue(depends: Dependency[], tracked?: Tracked): Promise<Ticket> {
@@ -117,10 +113,12 @@ export class ReadScope {
   }
 
   #explain(depends: Dependency[], widened: Widening[]): Explanation | undefined {
+    this.parts.widenings.note(this.start.name, widened);
+    const shown = ({ query, why }: Widening) => ({ query: query.slice(0, SHOWN_CHARACTERS), why });
     const explain = () => ({
       page: this.start.name,
       depends: depends.map(describeDependency),
-      widened: [...new Map(widened.map((each) => [each.query + each.why, each])).values()],
+      widened: [...new Map(widened.map((each) => [each.query + each.why, shown(each)])).values()],
     });
     this.parts.diagnostics.trace('dependencies', explain);
     return process.env.NODE_ENV === 'development' ? explain() : undefined;

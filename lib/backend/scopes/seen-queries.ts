@@ -24,7 +24,7 @@ export class SeenQueries {
   /** What they have read so far. Until the analyser is ready, each query counts as reading every table. */
   reads(): Reads[] {
     if (this.#queries.length > MAX_QUERIES)
-      return [everyTable(`the request made over ${MAX_QUERIES} queries`)];
+      return [everyTable(`the request made over ${MAX_QUERIES} queries. Join them into fewer`)];
     for (const query of this.#queries.slice(this.#analysed.length))
       this.#analysed.push(this.analyser.analyse(query));
     return [...this.#analysed];

@@ -36,6 +36,8 @@ export interface FamilyMember {
 
 export interface CandidateColumn extends BaseColumn {
   inPrimaryOrForeignKey: boolean;
+  /** It is on either end of a foreign key. */
+  isJoined: boolean;
   /** Alone, or together with other columns. */
   inUniqueIndex: boolean;
 }
@@ -67,7 +69,7 @@ export interface Trigger {
 export interface TriggerFunction {
   schema: string;
   name: string;
-  /** The two lines of hashes with which its body starts. See `functionBody`. */
+  /** The lines of hashes with which its body starts. See `functionBody`. */
   heading: string;
   /** Changes whenever the function does. */
   version: string;
@@ -124,15 +126,18 @@ const COLUMNS = `
     'name', attname,
     'type', ${COLUMN_TYPE},
     'inPrimaryOrForeignKey', exists (select from pg_constraint where conrelid = c.oid and contype in ('p', 'f') and attnum = any(conkey)),
+    'isJoined', exists (select from pg_constraint where contype = 'f'
+      and (conrelid = c.oid and attnum = any(conkey) or confrelid = c.oid and attnum = any(confkey))),
     'inUniqueIndex', exists (select from pg_index where indrelid = c.oid and indisunique and attnum = any((indkey::int2[])[0:indnkeyatts - 1]))
   ) order by attname), '[]')
   ${FROM_COLUMNS}`;
 
 /**
  * Hashes the family's columns, our triggers on the family, the labels of the enums that the relation uses, and which
- * tables are in the family. By their `xmin`, it shows even a trigger that was disabled and enabled again.
+ * tables are in the family or half detached from it. By their `xmin`, it shows even a trigger that was disabled and enabled again.
  *
- * Servers that run format 2 store the same hash, and would take another for a migration. So it must not change.
+ * Servers that run format 2 store the same hash, and would take another for a migration. So it must not change,
+ * except while a `detach partition … concurrently` is unfinished, which hides the partition's rows.
  */
 const SHAPE = `md5(concat(
   (select string_agg(concat(attrelid, ' ', attnum, ' ', xmin), ',' order by attrelid, attnum)
@@ -142,7 +147,9 @@ const SHAPE = `md5(concat(
   (select string_agg(concat(label.oid, ' ', enumlabel), ',' order by label.oid)
    from pg_attribute join pg_type own on own.oid = atttypid join pg_enum label on enumtypid in (own.oid, typelem, typbasetype)
    where attrelid = c.oid and attnum > 0),
-  (select array_agg(oid order by oid) from unnest(family.oids) oid)))`;
+  (select array_agg(oid order by oid) from unnest(family.oids) oid),
+  (select array_agg(inhrelid order by inhrelid) from pg_inherits i
+   where inhrelid = any(family.oids) and to_jsonb(i) ->> 'inhdetachpending' = 'true')))`;
 
 /** Selects the oids that `start` selects, and those of all the relations that the views among them read. */
 const withWhatViewsRead = (start: string) => `
@@ -178,10 +185,10 @@ const TRIGGERS = `
   from pg_trigger join pg_class c on c.oid = tgrelid join pg_namespace n on n.oid = relnamespace
   where tgname ~ $3`;
 
-/** A body starts with a line break, so its heading is lines 2 and 3. */
+/** A body starts with a line break, and its heading is the comments that follow that. */
 const TRIGGER_FUNCTIONS = `
   select nspname as schema, proname as name,
-    concat(split_part(prosrc, chr(10), 2), chr(10), split_part(prosrc, chr(10), 3)) as heading,
+    coalesce(btrim(substring(prosrc from '(?p)^(?:' || chr(10) || '-- .*)+'), chr(10)), '') as heading,
     routine.xmin::text as version, proowner::regrole::text as owner,
     not exists (
       select from recorders where not (has_schema_privilege(routine.proowner, recorders.pronamespace, 'usage')

@@ -11,7 +11,7 @@ export { CUT } from '../log/compaction.ts';
 export interface Change {
   /** The operation: `INSERT`, `UPDATE`, `DELETE` or `TRUNCATE`, or `UNSEEN` if rows may have changed in any way. */
   o: string;
-  /** The names of the key columns. */
+  /** The names of the key columns, as `fieldOf` gives them. */
   c?: string[];
   /** The rows, before and after, as the values of those columns. Without rows, any row may have changed. */
   r?: string[][] | null;

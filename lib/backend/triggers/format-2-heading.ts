@@ -19,8 +19,8 @@ const literal = (text: string) => pg.escapeLiteral(text).trim();
 export function format2Heading(instance: string, table: WatchedTable): string {
   const { credit, gap, gapLock, functionOf } = namesOf(instance);
   // Format 2 does not record a column that is only unique.
-  const columns = [...table.columns].flatMap(([name, kind]) =>
-    kind && !table.uniqueOnlyColumns.includes(name) ? [{ name, kind }] : [],
+  const columns = table.earlierColumns.flatMap(({ name, kind, isOnlyUnique }) =>
+    kind && !isOnlyUnique ? [{ name, kind }] : [],
   );
   const values = columns.map(
     ({ name, kind }) => `${valueSql(kind, `r.${pg.escapeIdentifier(name)}`)} collate "C"`,

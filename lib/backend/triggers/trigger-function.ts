@@ -20,7 +20,7 @@ import { MAX_ROWS } from '../log/schema/record-function.ts';
 import { format2Heading } from './format-2-heading.ts';
 import { namesOf } from './names.ts';
 import { sqlName } from './table-name.ts';
-import { type ValueKind, valueSql } from './values.ts';
+import { fieldOf, type ValueKind, valueSql } from './values.ts';
 import type { WatchedTable } from './watched-tables.ts';
 
 /** A string literal in SQL. `pg` puts a space before a literal that has a backslash, hence the trim. */
@@ -38,8 +38,7 @@ interface KeyColumn {
 }
 
 /** The columns whose values a change holds. A column with no kind narrows nothing, so it is not read. */
-const keyColumnsOf = ({ columns }: WatchedTable): KeyColumn[] =>
-  [...columns].flatMap(([name, kind]) => (kind ? [{ name, kind }] : []));
+const withKind = (columns: Partial<KeyColumn>[]) => columns.filter((each): each is KeyColumn => !!each.kind);
 
 /** The SQL condition that the trigger fired on the watched table itself, and not on a partition or a parent. */
 const firedOn = ({ schema, name }: WatchedTable) =>
@@ -89,7 +88,7 @@ function readKeysSql(table: WatchedTable, columns: KeyColumn[]): string {
 function recordChangeSql(instance: string, table: WatchedTable, columns: KeyColumn[]): string {
   const instanceAndChannel = `${literal(instance)}, ${literal(table.channel)}`;
   const operation = `case when tg_op <> 'TRUNCATE' or ${firedOn(table)} then tg_op else 'UNSEEN' end`;
-  const columnNames = literal(JSON.stringify(columns.map(({ name }) => name)));
+  const columnNames = literal(JSON.stringify(columns.map(({ name, kind }) => fieldOf(name, kind))));
   return `
   begin
     change := tidings.record(${instanceAndChannel}, ${operation},
@@ -104,21 +103,28 @@ function recordChangeSql(instance: string, table: WatchedTable, columns: KeyColu
   if change is not null then perform tidings.record(${instanceAndChannel}, null, null, null, change); end if;`;
 }
 
-/**
- * The body of a table's trigger function, and the heading with which that body starts. The heading is two SQL
- * comments: the hash that servers of format 2 look for, and the hash of this code. A check compares only the heading,
- * to tell whether the installed function is up to date.
- */
-export function functionBody(instance: string, table: WatchedTable): { heading: string; body: string } {
-  const columns = keyColumnsOf(table);
+function codeFor(instance: string, table: WatchedTable, columns: KeyColumn[]): string {
   const readKeys = canReadRows(table) ? readKeysSql(table, columns) : '';
   const recordChange = recordChangeSql(instance, table, columns);
-  const code = `declare
+  return `declare
   keys text[];
   change text;
 begin${readKeys}${recordChange}
   return new; -- Null, with no expression to compile.
 end`;
-  const heading = `${format2Heading(instance, table)}\n-- ${shortHash(code)}`;
+}
+
+/**
+ * The body of a table's trigger function, and the heading with which that body starts. A check compares only the
+ * heading, to tell whether the installed function is up to date.
+ *
+ * The heading is SQL comments, each with a hash. The first two are those that servers of formats 2 and 3 look for, so
+ * that during a deploy they leave our function alone. A third follows if our code differs from theirs.
+ */
+export function functionBody(instance: string, table: WatchedTable): { heading: string; body: string } {
+  const code = codeFor(instance, table, withKind([...table.columns].map(([name, kind]) => ({ name, kind }))));
+  const earlierCode = codeFor(instance, table, withKind(table.earlierColumns));
+  const hashes = [...new Set([earlierCode, code])].map((each) => `-- ${shortHash(each)}`);
+  const heading = [format2Heading(instance, table), ...hashes].join('\n');
   return { heading, body: `\n${heading}\n${code}\n` };
 }

@@ -10,10 +10,35 @@ import { createHash } from 'node:crypto';
 
 /**
  * The rule by which a column's values become texts. `padded` is for `char(n)`, which ignores trailing spaces, and
- * `caseless` is for `citext`. `digest` is for text of which only a hash may be stored.
+ * `caseless` is for `citext`. The others are for text of which only a hash may be stored. `digest` and `hashedText`
+ * give the same text, and differ in the name under which a change lists it: see `fieldOf`.
  */
 export type ValueKind =
-  'integer' | 'decimal' | 'uuid' | 'text' | 'padded' | 'caseless' | 'boolean' | 'digest';
+  | 'integer'
+  | 'decimal'
+  | 'uuid'
+  | 'text'
+  | 'padded'
+  | 'caseless'
+  | 'boolean'
+  | 'digest'
+  | 'hashedText'
+  | 'hashedPadded'
+  | 'hashedCaseless';
+
+const FIELD_PREFIXES: Partial<Record<ValueKind, string>> = { hashedText: '#', hashedPadded: '~', hashedCaseless: '~' };
+
+/**
+ * The name under which changes and dependencies list a column's texts. Earlier releases write some columns in another
+ * kind, and a ticket of theirs would never match our texts. Under a new name, the column seems to them to be missing,
+ * which matches every row.
+ */
+export const fieldOf = (column: string, kind?: ValueKind) => (FIELD_PREFIXES[kind!] ?? '') + column;
+
+export const columnOfField = (field: string, kind?: ValueKind) => field.slice(FIELD_PREFIXES[kind!] ? 1 : 0);
+
+/** Whether the kind's text is the hash of the plain value, so that whoever has the value can compute it. */
+export const isHashOfText = (kind?: ValueKind) => kind === 'digest' || kind === 'hashedText';
 
 const KINDS_BY_TYPE: Record<string, ValueKind> = {
   int2: 'integer',
@@ -36,13 +61,11 @@ const KINDS_BY_TYPE: Record<string, ValueKind> = {
 export const kindOfType = (type: string): ValueKind | undefined =>
   Object.hasOwn(KINDS_BY_TYPE, type) ? KINDS_BY_TYPE[type] : undefined;
 
-/**
- * The kind of a column that is watched only because it is unique. Its text may be a token or an address, which must not
- * reach the log, so it is hashed. Equal values of `char(n)` or `citext` may hash differently, so those have no kind.
- */
-export function kindOfUnique(type: string): ValueKind | undefined {
-  if (type === 'text' || type === 'varchar') return 'digest';
-  return type === 'bpchar' || type === 'citext' ? undefined : kindOfType(type);
+/** The kind for a column that may hold a token or an address, which must not reach the log. */
+export function hashedKindOf(type: string): ValueKind | undefined {
+  if (type === 'text' || type === 'varchar') return 'hashedText';
+  if (type === 'bpchar') return 'hashedPadded';
+  return type === 'citext' ? 'hashedCaseless' : kindOfType(type);
 }
 
 const DIGEST_LENGTH = 16;
@@ -55,8 +78,12 @@ export const digestText = (text: string) =>
  * '' for null. This SQL is part of the stored trigger functions, so it must not change.
  */
 export function valueSql(kind: ValueKind, column: string): string {
-  if (kind === 'digest')
-    return `case when ${column} is null then '' else left(encode(sha256(convert_to(concat(${column}), 'UTF8')), 'hex'), ${DIGEST_LENGTH}) end`;
+  const hashed = (text: string) =>
+    `case when ${column} is null then '' else left(encode(sha256(convert_to(${text}, 'UTF8')), 'hex'), ${DIGEST_LENGTH}) end`;
+  if (isHashOfText(kind)) return hashed(`concat(${column})`);
+  if (kind === 'hashedPadded') return hashed(valueSql('padded', column));
+  // `citext` compares by `lower` in the database's locale, where İ may become i. In Turkish, I becomes a dotless ı.
+  if (kind === 'hashedCaseless') return hashed(`replace(lower(concat(${column}) collate "default"), 'ı', 'i')`);
   if (kind === 'decimal') return `concat(trim_scale(${column}))`;
   if (kind === 'padded') return `rtrim(concat(${column}))`;
   if (kind === 'caseless') return `lower(concat(${column}) collate "C")`;
@@ -94,12 +121,16 @@ export function valueText(kind: ValueKind, value: unknown): string | undefined {
   // A number this large may have been rounded.
   if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) return undefined;
   const text = String(value);
-  if (kind === 'digest') return digestText(text);
+  if (isHashOfText(kind)) return digestText(text);
+  if (kind === 'hashedPadded' || kind === 'hashedCaseless') {
+    const plain = valueText(kind === 'hashedPadded' ? 'padded' : 'caseless', value);
+    return plain === undefined ? undefined : digestText(plain);
+  }
   if (text.length > MAX_VALUE_LENGTH) return undefined;
   if (kind === 'integer' || kind === 'decimal') return numberText(text);
   if (kind === 'uuid') return uuidText(text);
   if (kind === 'boolean') return booleanText(text);
-  // The trigger folds the case of ASCII letters only, while `citext` folds others by the database's locale.
+  // How other letters than ASCII's are folded depends on the database's locale.
   if (kind === 'caseless') return PRINTABLE_ASCII.test(text) ? text.toLowerCase() : undefined;
   if (kind === 'padded') return text.replace(/ +$/, '');
   return text;

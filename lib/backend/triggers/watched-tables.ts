@@ -6,11 +6,11 @@
  */
 import { getOrAdd, groupBy } from '../../shared/support/maps.ts';
 import type { Query } from '../database/query.ts';
-import { type CandidateRelation, type Catalog, readCatalog } from './catalog.ts';
+import { type CandidateColumn, type CandidateRelation, type Catalog, readCatalog } from './catalog.ts';
 import { tableChannel } from './change.ts';
 import { namesOf } from './names.ts';
 import { findByName, fullName, parseTableName, spellingsOf, sqlName } from './table-name.ts';
-import { kindOfType, kindOfUnique, type ValueKind } from './values.ts';
+import { hashedKindOf, kindOfType, type ValueKind } from './values.ts';
 import type { Wanted } from './wanted.ts';
 
 /** A wanted table, with the search path of the process that wants it. It is stored as JSON, for other processes. */
@@ -25,8 +25,8 @@ export interface WatchedTable extends Pick<CandidateRelation, 'schema' | 'name' 
    * A column with no kind may be named, but narrows nothing.
    */
   columns: Map<string, ValueKind | undefined>;
-  /** The names in `columns` that are there only because of a unique index. */
-  uniqueOnlyColumns: string[];
+  /** The same columns as earlier formats record them, for the headings that their servers expect. */
+  earlierColumns: { name: string; kind?: ValueKind; isOnlyUnique: boolean }[];
 }
 
 export interface TableMatches {
@@ -138,20 +138,34 @@ export async function matchTables(
   return { catalog, tables, missing, refused, impliedRequests, unseen };
 }
 
+/**
+ * A key's text may be a secret, such as a session's token, so it is hashed. The exception is a column by which a relay
+ * may have to look rows up: one in a foreign key, a primary key that such a key points to, or one that the app lists.
+ */
+function recordedKindOf(column: CandidateColumn, isListed: boolean): ValueKind | undefined {
+  const { type, inPrimaryOrForeignKey, isJoined } = column;
+  const isPlain = isListed || (inPrimaryOrForeignKey && isJoined);
+  if (isPlain && type !== 'citext') return kindOfType(type);
+  const kind = hashedKindOf(type);
+  // Format 3 hashes these too, so they keep their name.
+  return kind === 'hashedText' && !inPrimaryOrForeignKey ? 'digest' : kind;
+}
+
+function earlierColumnOf({ name, type, inPrimaryOrForeignKey }: CandidateColumn, isListed: boolean) {
+  if (inPrimaryOrForeignKey || isListed) return { name, kind: kindOfType(type), isOnlyUnique: false };
+  const isText = type === 'text' || type === 'varchar';
+  const otherKind = type === 'bpchar' || type === 'citext' ? undefined : kindOfType(type);
+  return { name, kind: isText ? ('digest' as const) : otherKind, isOnlyUnique: true };
+}
+
 function toWatchedTable(relation: CandidateRelation, { requests, listedColumns }: Demand): WatchedTable {
-  const columns = new Map<string, ValueKind | undefined>();
-  const uniqueOnlyColumns: string[] = [];
-  for (const { name, type, inPrimaryOrForeignKey, inUniqueIndex } of relation.columns) {
-    if (inPrimaryOrForeignKey || listedColumns.has(name)) {
-      columns.set(name, kindOfType(type));
-    } else if (inUniqueIndex) {
-      columns.set(name, kindOfUnique(type));
-      uniqueOnlyColumns.push(name);
-    }
-  }
+  const isListed = ({ name }: CandidateColumn) => listedColumns.has(name);
+  const keys = relation.columns.filter((each) => each.inPrimaryOrForeignKey || each.inUniqueIndex || isListed(each));
+  const columns = new Map(keys.map((key) => [key.name, recordedKindOf(key, isListed(key))]));
+  const earlierColumns = keys.map((key) => earlierColumnOf(key, isListed(key)));
   const { schema, name, family, shape } = relation;
   const channel = tableChannel(fullName(relation));
-  return { schema, name, family, shape, channel, requests, columns, uniqueOnlyColumns };
+  return { schema, name, family, shape, channel, requests, columns, earlierColumns };
 }
 
 export const isReplicated = ({ family }: WatchedTable) => family.some(({ replicated }) => replicated);

@@ -10,7 +10,7 @@
 //   questions.ts         the unanswered `sync` and `turn` messages
 //   inbox.ts             delays messages while a subscription catches up, so that a transaction is shown whole
 
-import type { Refusal } from '../../shared/protocol/protocol.ts';
+import type { Refusal, Stale } from '../../shared/protocol/protocol.ts';
 import type { LiveChannel } from '../../shared/resources/live.ts';
 import { BoundedMap } from '../../shared/support/maps.ts';
 import { type ConnectionState, isOpen, nextState } from './connection-state.ts';
@@ -50,6 +50,8 @@ export interface PageClient extends Client {
   addPageTicket(id: string, ticket: string): void;
   /** Resolves when the page may render, to the function that ends the turn. It waits through an outage. */
   turn(): Promise<() => void>;
+  /** Tells the relay whether the load that it called for changed anything. */
+  reportLoad(stale: Stale, hasChanged: boolean): void;
 }
 
 /**
@@ -73,6 +75,8 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
   const statusListeners = new Set<(status: Status) => void>();
   /** What `addPageTicket` was given, by the id of the render. */
   const pageTickets = new BoundedMap<string, string>(MAX_PAGE_TICKETS);
+  /** The `stale` messages of the present connection that name a load. Another relay may not know `loaded`. */
+  let reportable = new WeakSet<Stale>();
   /** Subscriptions and questions share one counter, since the tab multiplexer tells them apart by id alone. */
   let lastId = 0;
   let state: ConnectionState = { name: 'starting' };
@@ -141,7 +145,7 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
     const pages = subscription.pages?.flatMap((page) => pageTickets.get(page) ?? []);
     // Pages always ask why they are stale. The relay says why only for a ticket from a development server.
     const explain = awaitsPages || undefined;
-    send('follow', { id, since: cursor, ...proof, resume, pages, flashes, explain });
+    send('follow', { id, since: cursor, ...proof, resume, pages, flashes, explain, reports: explain });
   }
 
   /** Sends a subscription's `follow` without waiting any longer. At the relay it replaces any earlier one. */
@@ -183,6 +187,7 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
   /** Starts over after a connection has opened or closed. After a close, `send` drops the messages. */
   function resendAll(wasReplacing: boolean): void {
     inbox.clear();
+    reportable = new WeakSet();
     subscriptions.disconnected();
     // A replay has no flashes. A swap of connections should go unnoticed, so then the latest flashes are asked for.
     const flashes = wasReplacing || undefined;
@@ -242,6 +247,7 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
     // The other messages name a subscription, which may have been stopped since the relay sent them.
     const subscription = subscriptions.byId.get(message[1] as number);
     if (!subscription) return;
+    if (message[0] === 'stale' && message[2].load) reportable.add(message[2]);
     if (message[0] === 'refused') handleRefusal(subscription, message[2]);
     else if (message[0] === 'stale') callHandler(() => subscription.observer.onStale?.(message[2]));
     else if (message[0] === 'held') subscription.held = true;
@@ -290,6 +296,9 @@ export function openClient(connect: Connect, { awaitsPages = false } = {}): Page
       return () => {
         if (protocol() > 1) send('done', id);
       };
+    },
+    reportLoad(stale, hasChanged) {
+      if (reportable.delete(stale)) send('loaded', [stale.load!, hasChanged]);
     },
     close() {
       closed.abort(new Error('The Tidings client is closed.'));

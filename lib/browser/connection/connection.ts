@@ -5,10 +5,10 @@
 //   direct-connection.ts                        a `Connection` over one transport: batches, patches and pacing
 //   socket-transport.ts, stream-transport.ts    a `Transport`: single messages, and reconnecting
 
-import type { FollowRequest, RelayMessages } from '../../shared/protocol/protocol.ts';
+import type { FollowRequest, LoadReport, RelayMessages } from '../../shared/protocol/protocol.ts';
 
 /** A message from a client to the relay. */
-export type ClientMessage = ['follow', FollowRequest] | ['leave' | 'sync' | 'turn' | 'done', number];
+export type ClientMessage = ['follow', FollowRequest] | ['loaded', LoadReport] | ['leave' | 'sync' | 'turn' | 'done', number];
 
 /**
  * A message from the relay, or one of three that the transport makes up:

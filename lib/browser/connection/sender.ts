@@ -2,7 +2,7 @@
 // sender gathers what is added in one tick into few messages, and paces them: a short burst goes at once, and after that
 // one message every MS_PER_MESSAGE. A sender serves one connection, and what it has not sent by the end is dropped.
 
-import { FOLLOW_BATCH, type FollowRequest } from '../../shared/protocol/protocol.ts';
+import { FOLLOW_BATCH, type FollowRequest, type LoadReport } from '../../shared/protocol/protocol.ts';
 import type { ClientMessage } from './connection.ts';
 
 /** 50 messages a second, which is half of the default of the relay's `messagesPerSecond`. */
@@ -15,6 +15,7 @@ const BATCH_CHARACTERS = 512 * 1024;
 export class Sender {
   #follows = new Map<number, FollowRequest>();
   #leaves: number[] = [];
+  #reports: LoadReport[] = [];
   /** The `turn` and `done` messages, in order. */
   #turns: ClientMessage[] = [];
   /** Only the latest sync is sent, since its answer covers the earlier ones. */
@@ -35,6 +36,9 @@ export class Sender {
       case 'leave':
         this.#follows.delete(value);
         this.#leaves.push(value);
+        break;
+      case 'loaded':
+        this.#reports.push(value);
         break;
       case 'sync':
         this.#syncId = value;
@@ -71,6 +75,7 @@ export class Sender {
     if (this.#leaves.length > 0) return ['leave', this.#leaves.splice(0)];
     if (this.#follows.size > 0) return ['follow', this.#takeFollows()];
     if (this.#turns.length > 0) return this.#turns.shift();
+    if (this.#reports.length > 0) return ['loaded', this.#reports.splice(0)];
     const syncId = this.#syncId;
     this.#syncId = undefined;
     return syncId === undefined ? undefined : ['sync', syncId];

@@ -76,6 +76,7 @@ export function runTabMultiplexer(multiplexerName: string, connect: Connect, sig
 
   /** Sends a tab's message to the relay, under the connection's id. */
   function sendToRelay(member: Member, [name, value]: ClientMessage): void {
+    if (name === 'loaded') return connection.send([name, value]);
     const idInTab = name === 'follow' ? value.id : value;
     // A sync always gets a new id, since `synced` answers every sync with a lower one.
     const knownId = name === 'sync' ? undefined : member.connectionIds.get(idInTab);

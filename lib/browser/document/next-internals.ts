@@ -72,9 +72,10 @@ export class Payload {
 
   /** What its live pages have reported so far. React sends a long ticket as a text row, which is put back here. */
   get reports(): Progress[] {
-    return this.#reports.map(({ tidingsErrors, caught, ticket }) => ({
+    return this.#reports.map(({ tidingsErrors, caught, hasFailed, ticket }) => ({
       tidingsErrors,
       caught,
+      hasFailed,
       ticket: ticket && { ...ticket, ticket: this.#texts.get(ticket.ticket) ?? ticket.ticket },
     }));
   }

@@ -34,8 +34,8 @@ export class ViewerRequests {
   answer?: (url: URL, headers: Headers) => Promise<Response> | undefined;
   /** A refresh makes the router prefetch every visible link again. Prefetches are turned down until this time. */
   noPrefetchUntil = 0;
-  /** Called when a request that writes begins. The function that it returns is called if the request succeeds. */
-  onWrite?: (body: unknown) => () => void;
+  /** Called when a request that writes begins, with its body or its `Request`. */
+  onWrite?: (body: unknown, succeeded: Promise<boolean>) => void;
   /** Called when a request of the viewer's, in any tab, begins or ends. */
   readonly listeners = new Set<() => void>();
   /** By its id, the time until which each pending request keeps renders back. */
@@ -79,12 +79,11 @@ export class ViewerRequests {
     const writes = new WeakSet<XMLHttpRequest>();
     const watch = (xhr: XMLHttpRequest, body: unknown) => {
       const end = this.#begin();
-      const onSuccess = this.onWrite?.(body);
-      const onEnd = () => {
-        if (xhr.status > 0 && xhr.status < 400) onSuccess?.();
-        end();
-      };
-      xhr.addEventListener('loadend', onEnd, { once: true });
+      const succeeded = new Promise<boolean>((resolve) => {
+        xhr.addEventListener('loadend', () => resolve(xhr.status > 0 && xhr.status < 400), { once: true });
+      });
+      this.onWrite?.(body, succeeded);
+      void succeeded.then(end);
     };
     prototype.open = function (this: XMLHttpRequest, ...args: Parameters<typeof open>) {
       const [method, url] = args;
@@ -157,11 +156,16 @@ export class ViewerRequests {
     const hasCookies =
       url.origin === location.origin || (init?.credentials ?? request?.credentials) === 'include';
     const end = hasCookies ? this.#begin() : undefined;
-    const onSuccess = writes ? this.onWrite?.(init?.body) : undefined;
+    let noteSuccess!: (isOk: boolean) => void;
+    const succeeded = new Promise<boolean>((resolve) => {
+      noteSuccess = resolve;
+    });
+    // This comes first, since sending a `Request` uses its body up.
+    if (writes) this.onWrite?.(init?.body ?? request, succeeded);
     const sent = send();
     const onEnd = (response?: Response) => {
       if (routerKind) this.epoch++;
-      if (response && response.status < 400) onSuccess?.();
+      noteSuccess(response !== undefined && response.status < 400);
       end?.();
     };
     sent.then(onEnd, () => onEnd());

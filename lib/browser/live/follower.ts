@@ -22,6 +22,8 @@ export class Follower {
   #ticket?: FollowedTicket;
   /** Newer data is on screen than `#ticket` is for, so the standing of that ticket is no longer reported. */
   #isSuperseded = false;
+  /** The last load brought no ticket. That stands until one does. */
+  #lacksTicket = false;
   #pollTimer?: ReturnType<typeof setTimeout>;
 
   constructor(private readonly source: LiveSource) {
@@ -31,12 +33,14 @@ export class Follower {
   /** New data is on screen, and its ticket is still on its way. */
   awaitTicket(): void {
     this.#isSuperseded = true;
+    if (this.#lacksTicket) return;
     this.source.report(this, this.#ticket ? 'joining' : 'awaited');
   }
 
   /** The data on screen will get no ticket, so it must be loaded again. */
   noteNoTicket(): void {
-    this.source.report(this, 'behind');
+    this.#lacksTicket = true;
+    this.source.report(this, 'ticketless');
   }
 
   follows(ticket: Ticket): boolean {
@@ -48,6 +52,7 @@ export class Follower {
     const last = this.#ticket;
     clearTimeout(this.#pollTimer);
     this.#isSuperseded = false;
+    this.#lacksTicket = false;
     this.#ticket = new FollowedTicket(this.source.tab, ticket, {
       onLive: () => this.#joined(),
       onStale: (stale) => this.#wentStale(stale),
@@ -83,7 +88,9 @@ export class Follower {
       this.#pollTimer = setTimeout(() => this.#report('stale'), POLL_MS * (0.5 + Math.random()));
   }
 
-  #wentStale({ sweep, position }: Stale): void {
+  #wentStale(stale: Stale): void {
+    const { sweep, position } = stale;
+    this.source.cause = stale;
     if (sweep) {
       this.source.scheduler.sweep();
       return;

@@ -7,7 +7,7 @@
  * them. So back-off, turns and the status are written once, and a kind of source supplies only a `Loader`.
  */
 import type { Explanation } from '../../shared/protocol/progress.ts';
-import type { Refusal } from '../../shared/protocol/protocol.ts';
+import type { Refusal, Stale } from '../../shared/protocol/protocol.ts';
 import type { Outcome } from './pacing.ts';
 import { type Holder, Scheduler } from './scheduler.ts';
 import type { Standing, Troubles } from './status.ts';
@@ -39,6 +39,8 @@ const isOverLimit = (standing: Standing): standing is Refusal =>
 export class LiveSource {
   readonly scheduler: Scheduler;
   readonly followers = new Set<SourceFollower>();
+  /** The latest `stale`, which the next load answers. */
+  cause?: Stale;
   /** The holders whose tickets are neither live nor joining. */
   #troubled = new Map<Holder, Standing>();
 
@@ -64,7 +66,7 @@ export class LiveSource {
     } else if (standing === 'live' || standing === 'awaited' || isOverLimit(standing)) {
       this.scheduler.note(holder, 'settled');
     } else {
-      this.scheduler.note(holder, 'stale');
+      this.scheduler.note(holder, standing === 'ticketless' ? standing : 'stale');
     }
     this.tab.updateStatus();
   }
@@ -91,18 +93,19 @@ export class LiveSource {
     return {
       waitingFor: own?.waitingFor,
       lost: lost?.[1],
-      isFailing: this.scheduler.isFailing,
+      isFailing: this.scheduler.isFailing || troubled.some(([, standing]) => standing === 'ticketless'),
       behindSince: Math.min(this.scheduler.behindSince, own?.behindSince ?? Infinity, ...missedSince),
       isCatchingUp: troubled.some(([, standing]) => standing !== 'stale'),
     };
   }
 
   async #load(endTurn: () => void, interrupted: AbortSignal): Promise<Outcome> {
-    const { tab, loader } = this;
+    const { tab, loader, cause } = this;
     tab.trace?.({ render: 'started', query: loader.name });
     // A render may unmount the last component that keeps the tab open, and the next may mount only afterwards.
     const outcome = await loader.load(endTurn, interrupted).finally(tab.open());
     tab.trace?.({ render: outcome, query: loader.name });
+    if (cause && (outcome === 'shown' || outcome === 'same')) tab.reportLoad(cause, outcome === 'shown');
     return outcome;
   }
 }

@@ -52,6 +52,24 @@ test('gives up on a channel whose every new ticket is refused, and tries once mo
   expect(render).toHaveBeenCalledTimes(6);
 });
 
+test('a load that throws has failed, and is tried again', async () => {
+  const errors = vi.spyOn(console, 'error').mockImplementation(() => {});
+  const { scheduler, render } = setUp(() => scheduler.note(channel, 'settled'));
+  render.mockRejectedValueOnce(new Error('A fault'));
+  scheduler.note(channel, 'stale');
+  await vi.advanceTimersByTimeAsync(1);
+  expect([scheduler.isFailing, errors.mock.calls.length]).toEqual([true, 1]);
+  await vi.runAllTimersAsync();
+  expect([scheduler.isFailing, render.mock.calls.length]).toEqual([false, 2]);
+});
+
+test('never gives up on data for which the server can make no ticket', async () => {
+  const { scheduler, render } = setUp(() => scheduler.note(channel, 'ticketless'));
+  scheduler.note(channel, 'ticketless');
+  await vi.advanceTimersByTimeAsync(60_000);
+  expect(render.mock.calls.length).toSatisfy((count) => count > 8 && count < 30);
+});
+
 test('never gives up on a channel that goes live in between', async () => {
   const { scheduler, render } = setUp(() => scheduler.note(channel, 'settled'));
   for (let n = 0; n < 20; n++) {

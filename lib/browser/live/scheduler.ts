@@ -22,11 +22,11 @@ export type Holder = object;
 export interface SchedulerHost {
   /**
    * The relay lets only so many browsers load at once. This resolves when it is our turn, to the function that `load`
-   * calls once the server has answered. It rejects if the connection to the relay has been closed.
+   * calls once the server has answered. It resolves to nothing if the connection to the relay has been closed.
    */
-  turn(): Promise<() => void>;
+  turn(): Promise<(() => void) | undefined>;
   /**
-   * Never rejects. It gives `overtaken` if it was aborted. `interrupted` aborts a load that only the sweep wanted, once
+   * It gives `overtaken` if it was aborted. `interrupted` aborts a load that only the sweep wanted, once
    * there is a real change to load.
    */
   load(endTurn: () => void, interrupted: AbortSignal): Promise<Outcome>;
@@ -52,6 +52,7 @@ export class Scheduler {
   #stale = new Map<Holder, number>();
   /** How many loads each holder has had since it was last `settled`. */
   #attempts = new WeakMap<Holder, number>();
+  #ticketless = new WeakSet<Holder>();
   #isSweepDue = false;
   #isStopped = false;
 
@@ -86,11 +87,14 @@ export class Scheduler {
 
   /**
    * Tells how a holder stands. `stale`: it needs a new ticket. `trying`: it has a new ticket, which the relay has yet
-   * to accept. `settled`: the relay has accepted its ticket, or the holder has gone.
+   * to accept. `settled`: the relay has accepted its ticket, or the holder has gone. `ticketless`: like `stale`, but the
+   * server could make no ticket, which may pass, so the holder is never given up on.
    */
-  note(holder: Holder, state: 'stale' | 'trying' | 'settled'): void {
+  note(holder: Holder, state: 'stale' | 'ticketless' | 'trying' | 'settled'): void {
     if (state === 'settled') this.#attempts.delete(holder);
-    if (state !== 'stale') {
+    if (state === 'ticketless') this.#ticketless.add(holder);
+    else this.#ticketless.delete(holder);
+    if (state === 'trying' || state === 'settled') {
       this.#stale.delete(holder);
       return;
     }
@@ -99,7 +103,7 @@ export class Scheduler {
   }
 
   gaveUpOn(holder: Holder): boolean {
-    return this.#stale.has(holder) && this.#attemptsOf(holder) >= MAX_ATTEMPTS;
+    return this.#stale.has(holder) && !this.#ticketless.has(holder) && this.#attemptsOf(holder) >= MAX_ATTEMPTS;
   }
 
   /** Ends any back-off, and gives one more try to each holder that was given up on. For when the network is back, say. */
@@ -172,12 +176,10 @@ export class Scheduler {
     this.#phase = { name: 'queued' };
     try {
       await this.#loadInTurn();
-    } catch {
-      // `turn` has rejected: the connection to the relay has been closed, so nothing is left on screen to load for.
-      this.#requests.clear();
-      this.#stale.clear();
-      this.#isSweepDue = false;
-      this.#pacing.forgetFailures();
+    } catch (error) {
+      // What was stale still is, so this is a failed load like any other.
+      console.error('[tidings] A render or refetch could not be made, and will be tried again.', error);
+      this.#pacing.noteLoad('failed', false);
     }
     this.#phase = { name: 'idle' };
     this.host.changed();
@@ -191,8 +193,20 @@ export class Scheduler {
   async #loadInTurn(): Promise<void> {
     if (!this.#isWanted()) return;
     const endTurn = await this.host.turn();
-    if (this.#isWanted()) await this.#load(endTurn);
-    else endTurn();
+    if (!endTurn) return this.#forgetAll();
+    try {
+      if (this.#isWanted()) await this.#load(endTurn);
+    } finally {
+      endTurn();
+    }
+  }
+
+  /** The connection to the relay has been closed, so nothing is left on screen to load for. */
+  #forgetAll(): void {
+    this.#requests.clear();
+    this.#stale.clear();
+    this.#isSweepDue = false;
+    this.#pacing.forgetFailures();
   }
 
   async #load(endTurn: () => void): Promise<void> {
@@ -206,7 +220,10 @@ export class Scheduler {
 
     // The attempt is counted first. The new ticket may be accepted, which resets the count, before the load resolves.
     this.#countAttempt(holders, 1);
-    const outcome = await this.host.load(endTurn, interrupt.signal);
+    const outcome = await this.host.load(endTurn, interrupt.signal).catch((error: unknown) => {
+      this.#countAttempt(holders, -1);
+      throw error;
+    });
     if (outcome === 'failed' || outcome === 'overtaken') {
       // No ticket came, so this load says nothing of whether a new ticket helps.
       this.#countAttempt(holders, -1);

@@ -8,15 +8,16 @@ import type { Status } from '../connection/client.ts';
  * - `live`: the relay has accepted it.
  * - `stale`: its data has changed since. The page stays live while it loads again, for up to 5 s.
  * - `behind`: its data had changed before the page was caught up, so the page is not yet live.
+ * - `ticketless`: the server could not make one, so the data is loaded again until it can.
  * - A refusal: the relay will not follow it.
  */
-export type Standing = 'awaited' | 'joining' | 'live' | 'stale' | 'behind' | Refusal;
+export type Standing = 'awaited' | 'joining' | 'live' | 'stale' | 'behind' | 'ticketless' | Refusal;
 
 /**
  * Why a page is not live.
  * - `unreachable`: the relay, or its database, cannot be reached.
  * - `behind`: it has known of a change for 5 s, and does not show it yet.
- * - `failing`: its last render failed, and it is trying again.
+ * - `failing`: its last render failed or brought no ticket, and it is trying again.
  * - `unsaved`: it needs a full load, and waits until the viewer's input is saved or gone.
  * - `refused`: no render gives it a ticket that the relay takes.
  */

@@ -10,6 +10,7 @@
  *   `<html data-pubsub>`.
  */
 import type { Explanation } from '../../shared/protocol/progress.ts';
+import type { Stale } from '../../shared/protocol/protocol.ts';
 import type { Message } from '../../shared/resources/message.ts';
 import { openClient, type PageClient } from '../connection/client.ts';
 import type { Connect } from '../connection/connection.ts';
@@ -95,18 +96,20 @@ export class Tab {
   };
 
   /**
-   * Resolves when a source may load, to the function that ends its turn. Rejects if the tab is closed meanwhile.
+   * Resolves when a source may load, to the function that ends its turn. Resolves to nothing if the tab is closed meanwhile.
    * A hidden tab loads nothing. Nor does a tab whose viewer has a POST or the like under way: that may be a sign-out,
    * and the response to a load that carried the old cookie could set that cookie again.
    * `blocker` gives a promise while the source has a reason of its own to wait, such as a navigation.
    */
-  async turn(blocker: () => Promise<unknown> | undefined): Promise<() => void> {
+  async turn(blocker: () => Promise<unknown> | undefined): Promise<(() => void) | undefined> {
     for (;;) {
       await untilVisible();
       await blocker();
       await viewerRequests().untilIdle();
-      if (!this.#opened) throw new Error('The tab is closed.');
-      const endTurn = await this.#joinTurn();
+      if (!this.#opened) return undefined;
+      // A client rejects a turn only when it is closed.
+      const endTurn = await this.#joinTurn().catch(() => undefined);
+      if (!endTurn) continue;
       await viewerRequests().untilIdle(WAIT_IN_TURN_MS);
       if (!blocker()) return endTurn;
       endTurn();
@@ -137,6 +140,10 @@ export class Tab {
       turn.users--;
       if (turn.users === 0) endTurn();
     };
+  }
+
+  reportLoad(stale: Stale, hasChanged: boolean): void {
+    this.#client?.reportLoad(stale, hasChanged);
   }
 
   updateStatus(): void {

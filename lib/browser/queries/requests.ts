@@ -33,6 +33,8 @@ interface Plan {
   /** Aborts the request, if only a refetch of ours is waiting for it. */
   stop?: AbortSignal;
   calls: Call[];
+  /** Call this when the request is sent. */
+  onSend(): void;
   /** Call this when the response's headers have come, or with 0 when the request has failed. */
   onAnswer(status: number, ticketHeader?: string | null): void;
 }
@@ -45,7 +47,7 @@ function isRefetch({ loads, likeliest }: Owners, writes: boolean): boolean {
   if (likeliest) return likeliest.background !== undefined;
   const refetches = loads.filter(({ background }) => background);
   if (!writes) return refetches.length > 0;
-  return refetches.some((load) => load.requestsUnderWay === 0 && load.status === undefined);
+  return refetches.some((load) => load.requestsUnderWay < refetches.length && load.status === undefined);
 }
 
 /** A write that starts in a click or a submit is the viewer's own, unless a query is known to have made it. */
@@ -80,7 +82,7 @@ function planFor(url: URL, method: string | undefined, signal?: AbortSignal | nu
   const isOurs = isRefetch(owners, writes);
   const asks = loads.length > 0 && (url.origin === location.origin || namedOrigins.has(url.origin));
   const address = url.origin + url.pathname;
-  const endWrite = writes && !isOurs ? noteWrite() : undefined;
+  let endWrite: (() => void) | undefined;
   for (const load of loads) {
     load.requestsUnderWay++;
     load.hasAsked ||= asks;
@@ -97,6 +99,9 @@ function planFor(url: URL, method: string | undefined, signal?: AbortSignal | nu
     skipsCache: asks && !notLive.has(address),
     stop: soleOwner?.background,
     calls,
+    onSend() {
+      if (writes && !isOurs) endWrite = noteWrite();
+    },
     onAnswer(status, ticketHeader) {
       endWrite?.();
       for (const load of loads) {
@@ -135,6 +140,7 @@ async function fetchByPlan(send: typeof fetch, url: URL, input: RequestInfo | UR
     if (plan.stop) changes.signal = signal ? (AbortSignal.any?.([signal, plan.stop]) ?? signal) : plan.stop;
   }
   let response: Response;
+  plan.onSend();
   try {
     response = await send(input, changes.headers ? { ...init, ...changes } : init);
   } catch (error) {
@@ -168,8 +174,8 @@ function wrapFetch(): void {
   };
 }
 
-function sendByPlan(xhr: XMLHttpRequest, method: string, url: URL): void {
-  const plan = planFor(url, method);
+function sendByPlan(xhr: XMLHttpRequest, plan: Plan, url: URL): void {
+  plan.onSend();
   for (const [name, value] of Object.entries(plan.headers)) xhr.setRequestHeader(name, value);
   // Another origin would have to allow this header too.
   if (plan.skipsCache && url.origin === location.origin) xhr.setRequestHeader('cache-control', 'no-cache');
@@ -189,15 +195,18 @@ function sendByPlan(xhr: XMLHttpRequest, method: string, url: URL): void {
 function wrapXhr(): void {
   const { prototype } = XMLHttpRequest;
   const { open, send } = prototype;
-  const opened = new WeakMap<XMLHttpRequest, [method: string, url: URL]>();
+  const opened = new WeakMap<XMLHttpRequest, [plan: Plan, url: URL]>();
   prototype.open = function (this: XMLHttpRequest, ...args: Parameters<typeof open>) {
     open.apply(this, args);
-    opened.set(this, [args[0], new URL(args[1], document.baseURI)]);
+    // axios opens a request at once, and sends it only after reading a cookie, when nothing says whose it is.
+    const url = new URL(args[1], document.baseURI);
+    if (isRelayPolling(url)) opened.delete(this);
+    else opened.set(this, [planFor(url, args[0]), url]);
   } as typeof open;
   prototype.send = function (body) {
     const request = opened.get(this);
     opened.delete(this);
-    if (request && !isRelayPolling(request[1])) sendByPlan(this, ...request);
+    if (request) sendByPlan(this, ...request);
     send.call(this, body);
   };
 }

@@ -2,11 +2,13 @@ import type { Explanation } from '../../shared/protocol/progress.ts';
 import type { FollowedChannel } from './followed-channel.ts';
 import { reach } from './handled.ts';
 import type { Tab } from '../live/tab.ts';
-import { channelsIn } from './tab-records.ts';
 import type { Trace } from '../live/trace.ts';
 
 const KEPT_ROWS = 100;
 const REDRAW_MS = 250;
+
+/** The records put their channels here, so that the inspector need not import them, and TanStack Query with them. */
+export const channelsByTab = new WeakMap<Tab, ReadonlyMap<string, FollowedChannel>>();
 
 /** The inspector's tables, newest rows first. */
 export type Inspection = Record<'channels' | 'dependencies' | 'events' | 'renders', string[][]>;
@@ -61,7 +63,7 @@ export function inspect(tab: Tab, show: (inspection: Inspection) => void): () =>
   };
   const timer = setInterval(() => {
     const inspection = {
-      channels: channelsIn(tab).map(describeChannel),
+      channels: [...(channelsByTab.get(tab)?.values() ?? [])].map(describeChannel),
       dependencies: [...tab.sources]
         .flatMap(({ followers }) => [...followers])
         .flatMap(({ about }) => (about ? describePage(about) : [])),

@@ -23,6 +23,8 @@ async function setUp(limits?) {
       socket: { reconnectionDelay: 20, reconnectionDelayMax: 50 },
     }),
   );
+  // There is no document to render.
+  tab.turn = () => new Promise(() => {});
   const all = recordsOf(new Renderer(tab, {}), queryClient);
   const client = tab.client();
   onTestFinished(proxy.close);

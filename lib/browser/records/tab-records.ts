@@ -11,6 +11,7 @@ import type { Edit } from './edit.ts';
 import { FollowedChannel } from './followed-channel.ts';
 import type { Hook } from './hook.ts';
 import { RecordStore } from './record-store.ts';
+import { channelsByTab } from './inspect.ts';
 import type { Tab } from '../live/tab.ts';
 import type { Renderer } from '../renders/renderer.ts';
 
@@ -35,6 +36,7 @@ export class TabRecords {
   ) {
     this.store = new RecordStore(queryClient);
     this.tab = renderer.tab;
+    channelsByTab.set(this.tab, this.channels);
     this.tab.onOwnMessage = (message, detail) => {
       this.#own ??= this.#channel(message.channel);
       this.#own.receive(message, detail);
@@ -114,8 +116,6 @@ export class TabRecords {
 }
 
 const known = new WeakMap<Tab, TabRecords>();
-
-export const channelsIn = (tab: Tab) => [...(known.get(tab)?.channels.values() ?? [])];
 
 export function recordsOf(renderer: Renderer, queryClient: QueryClient): TabRecords {
   const { tab } = renderer;

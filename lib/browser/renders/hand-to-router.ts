@@ -106,20 +106,20 @@ export async function handToRouter(
   requests.noPrefetchUntil = performance.now() + PREFETCH_MS;
   pageState.isApplying = true;
   let outcome: Outcome = 'shown';
-  const committed = host.router.refresh(
-    keepScreen(input, (isSame) => {
-      outcome = isSame ? 'same' : 'shown';
-    }),
-  );
+  const noteOutcome = (isSame: boolean) => {
+    outcome = isSame ? 'same' : 'shown';
+  };
   const timer = setTimeout(fail, TIMEOUT_MS.longest);
-  const failure = await Promise.race([committed, failed]);
-
-  clearTimeout(timer);
-  pageState.isApplying = false;
-  requests.answer = undefined;
-  requests.noPrefetchUntil = performance.now() + PREFETCH_MS;
-  unclaimed?.stop.abort();
-  if (failure) return failure;
+  try {
+    const failure = await Promise.race([host.router.refresh(keepScreen(input, noteOutcome)), failed]);
+    if (failure) return failure;
+  } finally {
+    clearTimeout(timer);
+    pageState.isApplying = false;
+    requests.answer = undefined;
+    requests.noPrefetchUntil = performance.now() + PREFETCH_MS;
+    unclaimed?.stop.abort();
+  }
 
   const isSameAddress = currentAddress() === address;
   // The router refreshed, and no request was seen, not even as the viewer's. So its requests have changed their form.

@@ -5,6 +5,7 @@
 import { propsOf, shownRoute } from '../document/next-internals.ts';
 import type { AroundCommit } from './page-state.ts';
 import { type Control, isControlled, isToggle, type UnsavedInput } from './unsaved-input.ts';
+import { watchCommit } from './watch-commit.ts';
 
 /** The default that each control last showed, as `serialise` gives it. */
 const shownDefaults = new WeakMap<Control, string>();
@@ -90,19 +91,19 @@ function keepScrollAndFocus(): () => void {
   };
 }
 
-/** What to run around the commit of a background render. `done` learns whether the page's HTML stayed the same. */
+/** What to run around the commit of a background render. `done` learns whether the page stayed the same. */
 export function keepScreen(input: UnsavedInput, done?: (isSame: boolean) => void): AroundCommit {
   // After `history.replaceState` has changed the query, Next.js takes a refresh for a navigation, and so it moves the
   // scroll and the focus.
   const hasNewQuery = shownRoute().search !== location.search;
   return () => {
-    const htmlBefore = done && document.body.innerHTML;
+    const isSame = done && watchCommit();
     const restoreForms = keepForms(input);
     const restoreScrollAndFocus = hasNewQuery ? keepScrollAndFocus() : undefined;
     return () => {
       restoreForms();
       restoreScrollAndFocus?.();
-      done?.(document.body.innerHTML === htmlBefore);
+      done?.(isSame!());
     };
   };
 }

@@ -42,12 +42,14 @@ export class ShownErrors {
     const newErrors = payload.errors.filter((digest) => !shownErrors.includes(digest)).length;
     if (newErrors === 0) return true;
 
-    const panelErrors = panelErrorsIn(payload);
-    const isOnlyInPanels = newErrors <= panelErrors;
-    // A message may hold the time or an id, and its digest then differs each time. So a render that has no more panel
-    // errors than the screen is taken to have the same ones.
-    if (isOnlyInPanels && panelErrors <= this.host.panelErrors()) return true;
+    // A message may hold the time or an id, and its digest then differs each time. So a render that has no more errors
+    // than the screen is taken to have the same ones, unless the page itself has failed. The count of panel errors would
+    // not do, since a slow panel's error arrives before the report that counts it.
+    const errorsOnScreen = Math.max(shownErrors.length, this.host.panelErrors());
+    const hasPageFailed = payload.reports.some(({ hasFailed }) => hasFailed);
+    if (payload.errors.length <= errorsOnScreen && !hasPageFailed) return true;
 
+    const isOnlyInPanels = newErrors <= panelErrorsIn(payload);
     this.#failingSince ??= performance.now();
     const hasWaited =
       performance.now() - this.#failingSince >= PATIENCE_MS[isOnlyInPanels ? 'panel' : 'page'];

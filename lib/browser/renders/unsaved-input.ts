@@ -5,8 +5,9 @@
 //
 //   - It has its earlier value again, its default has caught up with it, or the app has emptied or removed it.
 //   - Its form is reset, or its text appears in the address.
-//   - A request that carries it succeeds. So it counts as saved even if the app rejected the value.
+//   - Every request that carries it succeeds. So it counts as saved even if the app rejected the value.
 import { propsOf } from '../document/next-internals.ts';
+import { carriesForm, carriesText, partsOf, readBody } from './request-bodies.ts';
 
 /** An input, a text area, a select or an editable element. Only a select has `options`, which is how one is told. */
 export type Control = HTMLInputElement &
@@ -20,9 +21,11 @@ interface Touch {
   query: unknown[];
   /** When the control's form was submitted, if it has been since. */
   submittedAt?: number;
+  /** The requests that may carry it and are under way. Each says whether it did and succeeded, or undefined if it did not. */
+  requests: Promise<boolean | undefined>[];
 }
 
-/** A request that begins this soon after a form was submitted is taken to carry that form. */
+/** A request that begins this soon after a form was submitted may be that form's own. */
 const SUBMIT_MS = 1000;
 
 export const isToggle = ({ type }: Control) => type === 'checkbox' || type === 'radio';
@@ -53,17 +56,7 @@ const textOf = (control: Control) => control.value ?? control.textContent;
 export const isControlled = (control: Control) =>
   propsOf(control)?.[isToggle(control) ? 'checked' : 'value'] !== undefined;
 
-const partsOf = (body: unknown): unknown[] =>
-  body instanceof FormData || body instanceof URLSearchParams ? [...body.values()] : [body];
-
 const queryValues = () => partsOf(new URLSearchParams(location.search));
-
-/** Whether a request's body holds a text, as a whole field or as a string in JSON. */
-function carries(body: unknown, text: string): boolean {
-  return partsOf(body).some(
-    (part) => typeof part === 'string' && (part === text || part.includes(JSON.stringify(text))),
-  );
-}
 
 /** Listens in the capture phase, ahead of the app's handlers, and finds the target inside a shadow root too. */
 function listen(names: string[], handle: (target: Control) => void): void {
@@ -121,21 +114,39 @@ export class UnsavedInput {
     return value !== this.#valuesBefore.get(control) && !wasClearedByApp && !isDefault && !isInAddress;
   };
 
-  /** Call this when a request that writes begins. The function that it returns counts what was sent as saved. */
-  sending = (body: unknown): (() => void) => {
-    const sent = [...this.#touched].filter(([control, { submittedAt = -Infinity }]) => {
-      if (performance.now() - submittedAt < SUBMIT_MS) return true;
-      // A control outside a form has no submit event, so its text is looked for in the body.
-      return !control.form && !isToggle(control) && carries(body, textOf(control));
-    });
-    const uploaded = partsOf(body).some((part) => part instanceof Blob) ? [...this.#withFiles] : [];
-    return () => {
-      for (const element of uploaded) this.#withFiles.delete(element);
-      // A control that the viewer changed again during the request has a new `Touch`, and stays unsaved.
-      for (const [control, touch] of sent) if (this.#touched.get(control) === touch) this.#forget(control);
+  /**
+   * Call this when a request that writes begins. Only a request that carries a control can save it: an app may also
+   * post to its analytics when a form is submitted, and that succeeds although the form's own request fails.
+   */
+  sending = (given: unknown, succeeded: Promise<boolean>): void => {
+    if (this.#touched.size === 0 && this.#withFiles.size === 0) return;
+    const body = readBody(given);
+    for (const [control, touch] of this.#touched) {
+      const form = control.form ?? control.closest('form');
+      const wasSubmitted = form && performance.now() - (touch.submittedAt ?? -Infinity) < SUBMIT_MS;
+      // A control outside a form has no submit event.
+      if (!wasSubmitted && (control.form || isToggle(control))) continue;
+      const text = isToggle(control) ? '' : textOf(control);
+      const carries = (read: unknown) => carriesText(read, text) || (wasSubmitted && carriesForm(read, form));
+      void this.#awaitRequest(control, touch, body.then((read) => (carries(read) ? succeeded : undefined)));
+    }
+    const withFiles = [...this.#withFiles];
+    void Promise.all([body, succeeded]).then(([read, isOk]) => {
+      if (!isOk || !partsOf(read).some((part) => part instanceof Blob)) return;
+      for (const element of withFiles) this.#withFiles.delete(element);
       this.changed();
-    };
+    });
   };
+
+  async #awaitRequest(control: Control, touch: Touch, request: Promise<boolean | undefined>): Promise<void> {
+    const count = touch.requests.push(request);
+    const results = await Promise.all(touch.requests);
+    // A later request has joined, and decides.
+    if (touch.requests.length !== count) return;
+    touch.requests = [];
+    // A control that the viewer changed again during the request has a new `Touch`, and stays unsaved.
+    if (this.#touched.get(control) === touch && results.includes(true) && !results.includes(false)) this.#forget(control);
+  }
 
   #watchValues(): void {
     listen(['focusin', 'beforeinput'], (control) => {
@@ -185,7 +196,7 @@ export class UnsavedInput {
       const isControlledSelect = control.options && isControlled(control);
       this.#valuesBefore.set(control, isControlledSelect ? undefined : defaultOf(control));
     }
-    this.#touched.set(control, { value: valueOf(control), query: queryValues() });
+    this.#touched.set(control, { value: valueOf(control), query: queryValues(), requests: [] });
     this.changed();
   }
 

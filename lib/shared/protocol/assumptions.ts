@@ -7,6 +7,10 @@ export const ASSUMPTIONS = {
     what: 'its stores of the present request',
     instead: 'Pages that read cached values depend on every table.',
   },
+  start: {
+    what: 'the time at which a request began',
+    instead: 'A page renders once more if it was opened within a second of a change.',
+  },
   caches: {
     what: 'its caches on the global object',
     instead: 'Tags expire through revalidateTag after a render, so a change to cached data costs two.',

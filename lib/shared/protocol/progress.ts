@@ -24,6 +24,8 @@ export interface Progress {
   tidingsErrors: number;
   /** How many of those errors are below a component whose name or props say that it is an error boundary. */
   caught?: number;
+  /** An error was thrown that no client component of the page can catch. */
+  hasFailed?: true;
   /** A ticket for all that the page has read so far. Absent if it could not be made. */
   ticket?: Ticket;
   about?: Explanation;

@@ -71,6 +71,8 @@ export interface FollowExtras {
   flashes?: boolean;
   /** Asks for the `cause` of `stale`, which only a ticket from a development server allows. */
   explain?: boolean;
+  /** Offers to send `loaded`, so that each `stale` names its `load`. */
+  reports?: boolean;
   /** Asks for patches. A connection's latest request decides this for all of its subscriptions. */
   patches?: boolean;
 }
@@ -84,7 +86,11 @@ export interface Stale {
   cause?: string;
   /** Nothing is known to have changed. The page renders in case something did, and other renders get their turns first. */
   sweep?: true;
+  /** Names the load that this calls for, in `loaded`. It holds only on this connection. */
+  load?: number;
 }
+
+export type LoadReport = [load: number, hasChanged: boolean];
 
 export type RefusalReason = 'invalid' | 'expired' | 'revoked' | 'too-old' | 'too-far-behind' | 'limit';
 
@@ -102,6 +108,8 @@ export interface ClientMessages {
   turn(id: number): void;
   /** Ends the turn with this id, or withdraws the request for it. */
   done(id: number): void;
+  /** Says of each load that a `stale` named whether it changed what is on screen. */
+  loaded(reports: LoadReport[]): void;
 }
 
 export interface RelayMessages {

@@ -15,7 +15,9 @@ export const pubsub = createPubSub({
 export const sql = async (text, ...params) => (await (own ?? openDatabase()).query(text, params)).rows;
 
 const pool = pubsub.track(
-  new pg.Pool({ connectionString: process.env.DATABASE_URL, max: 3, allowExitOnIdle: true }),
+  process.env.DATABASE_URL
+    ? new pg.Pool({ connectionString: process.env.DATABASE_URL, max: 3, allowExitOnIdle: true })
+    : (own ?? openDatabase()),
 );
 pool.on('error', () => {});
 
