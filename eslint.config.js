@@ -29,6 +29,7 @@ const BACKEND = within('backend', [
   'publish',
   'scopes',
   'access',
+  'checks',
   'queries',
   'dependencies',
   'triggers',

@@ -442,8 +442,8 @@ if not (exists (select from tidings.secret)) then
   insert into tidings.secret values (replace(gen_random_uuid()::text || gen_random_uuid()::text, '-', ''));
 end if;
 
-if not ((select count(*) from tidings.migrations where version <= 3) = 3) then
-  insert into tidings.migrations select generate_series(1, 3) on conflict do nothing;
+if not ((select count(*) from tidings.migrations where version <= 4) = 4) then
+  insert into tidings.migrations select generate_series(1, 4) on conflict do nothing;
 end if;
 
 exception when lock_not_available then
@@ -483,25 +483,68 @@ end $tidings$;
 do $tidings1$ declare patience text := current_setting('lock_timeout'); begin
 perform pg_advisory_xact_lock(hashtext('tidings.migrate'));
 set local lock_timeout = '500ms';
-create or replace function "public"."tidings_c21f969b_2d4ac7c3"() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as $tidings$
+create or replace function "public"."tidings_c21f969b_2d4ac7c3"() returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp set lock_timeout = '100ms' as $tidings$
 -- Tidings db2b746b
 -- 58ff3cf1
+-- Format 4 58b6138f
+#variable_conflict use_column
 declare
+  balance bigint;
+  is_locked boolean;
+  operation text;
+  fields text;
   keys text[];
   change text;
 begin
+  if tg_table_name = 'invoices' and tg_table_schema = 'public' and coalesce(current_setting('tidings.stored_c21f969b', true), '') = '' then
+    begin
+      balance := coalesce(pg_sequence_last_value('tidings.credit_c21f969b'), 10000);
+      if balance = 0 then null;
+      elsif tg_op = 'UPDATE' then
+        insert into tidings.changes (instance, after_id, channel, body)
+        select 'default', coalesce(pg_sequence_last_value('tidings.outbox_id_seq'), 0), 'table:public.invoices', body
+        from (select concat('{"o":"UPDATE","c":["id","parent_id"],"r":[', to_json(array[concat(o."id") collate "C", concat(o."parent_id") collate "C"]::text[])::text, ',', to_json(array[concat(n."id") collate "C", concat(n."parent_id") collate "C"]::text[])::text, ']}') as body from (select * from old_rows limit 1) o, (select * from new_rows limit 1) n where record_image_eq(o.*, n.*) is not true offset 0) one
+        where octet_length(body) <= 1023 and not exists (select from old_rows offset 1);
+      elsif tg_op = 'INSERT' then
+        insert into tidings.changes (instance, after_id, channel, body)
+        select 'default', coalesce(pg_sequence_last_value('tidings.outbox_id_seq'), 0), 'table:public.invoices', body
+        from (select concat('{"o":"INSERT","c":["id","parent_id"],"r":[', to_json(array[concat(o."id") collate "C", concat(o."parent_id") collate "C"]::text[])::text, ']}') as body from (select * from new_rows limit 1) o offset 0) one
+        where octet_length(body) <= 1023 and not exists (select from new_rows offset 1);
+      elsif tg_op = 'DELETE' then
+        insert into tidings.changes (instance, after_id, channel, body)
+        select 'default', coalesce(pg_sequence_last_value('tidings.outbox_id_seq'), 0), 'table:public.invoices', body
+        from (select concat('{"o":"DELETE","c":["id","parent_id"],"r":[', to_json(array[concat(o."id") collate "C", concat(o."parent_id") collate "C"]::text[])::text, ']}') as body from (select * from old_rows limit 1) o offset 0) one
+        where octet_length(body) <= 1023 and not exists (select from old_rows offset 1);
+      end if;
+      if found then
+        change := concat(setval('tidings.credit_c21f969b', balance - 1), set_config('tidings.stored_c21f969b', '1', true),
+          set_config('tidings.statements_c21f969b' || to_hex(hashtext('table:public.invoices')), '1', true));
+        return new;
+      end if;
+    exception when others then
+      is_locked := sqlstate = '55P03';
+    end;
+  end if;
   begin
     if tg_table_name = 'invoices' and tg_table_schema = 'public' or tidings.is_related(tg_relid, to_regclass('"public"."invoices"')) then
-      if tg_op = 'UPDATE' then keys := array(select to_json(array[concat(r."id") collate "C", concat(r."parent_id") collate "C"]::text[])::text from old_rows r limit 1001) || array(select to_json(array[concat(r."id") collate "C", concat(r."parent_id") collate "C"]::text[])::text from new_rows r limit 1001);
-      elsif tg_op = 'INSERT' then keys := array(select to_json(array[concat(r."id") collate "C", concat(r."parent_id") collate "C"]::text[])::text from new_rows r limit 1001);
-      elsif tg_op = 'DELETE' then keys := array(select to_json(array[concat(r."id") collate "C", concat(r."parent_id") collate "C"]::text[])::text from old_rows r limit 1001);
+      if tg_op = 'UPDATE' then
+        if not exists (select from old_rows offset 1000) then keys := array(select unnest(array[to_json(array[concat(o."id") collate "C", concat(o."parent_id") collate "C"]::text[])::text, to_json(array[concat(n."id") collate "C", concat(n."parent_id") collate "C"]::text[])::text])
+          from (select row_number() over () as tidings_place, * from old_rows limit 1000) o full join (select row_number() over () as tidings_place, * from new_rows limit 1000) n using (tidings_place) where record_image_eq(o.*, n.*) is not true);
+        else keys := array(select to_json(array[concat(r."parent_id") collate "C"]::text[])::text from (select distinct "parent_id" from old_rows union select distinct "parent_id" from new_rows) r limit 1001); fields := '["parent_id"]'; operation := 'UNSEEN'; end if;
+      elsif tg_op = 'INSERT' then
+        if not exists (select from new_rows offset 1000) then keys := array(select to_json(array[concat(r."id") collate "C", concat(r."parent_id") collate "C"]::text[])::text from new_rows r limit 1000);
+        else keys := array(select to_json(array[concat(r."parent_id") collate "C"]::text[])::text from (select distinct "parent_id" from new_rows) r limit 1001); fields := '["parent_id"]'; operation := 'UNSEEN'; end if;
+      elsif tg_op = 'DELETE' then
+        if not exists (select from old_rows offset 1000) then keys := array(select to_json(array[concat(r."id") collate "C", concat(r."parent_id") collate "C"]::text[])::text from old_rows r limit 1000);
+        else keys := array(select to_json(array[concat(r."parent_id") collate "C"]::text[])::text from (select distinct "parent_id" from old_rows) r limit 1001); fields := '["parent_id"]'; operation := 'UNSEEN'; end if;
       end if;
     end if;
   exception when others then -- A migration has changed a key, so any row may be meant.
   end;
   begin
-    change := tidings.record('default', 'table:public.invoices', case when tg_op <> 'TRUNCATE' or tg_table_name = 'invoices' and tg_table_schema = 'public' then tg_op else 'UNSEEN' end,
-      '["id","parent_id"]', keys, null);
+    if is_locked then raise lock_not_available; end if; -- The write has waited once already.
+    change := tidings.record('default', 'table:public.invoices', coalesce(operation, case when tg_op <> 'TRUNCATE' or tg_table_name = 'invoices' and tg_table_schema = 'public' then tg_op else 'UNSEEN' end),
+      coalesce(fields, '["id","parent_id"]'), keys, null);
   exception when others then
     perform pg_try_advisory_xact_lock_shared(1953064039, 1628425037);
     begin

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { startPostgres } from '../test/postgres.ts';
 import { inBrowser } from './measures/browser.ts';
+import { busy } from './measures/busy.ts';
 import { memory, sparse, storm } from './measures/connections.ts';
 import { fanout } from './measures/fanout.ts';
 import { growth } from './measures/growth.ts';
@@ -27,11 +28,12 @@ const MEASURES = {
   pages,
   teams,
   queries,
+  busy,
   shared: sharedCrowd,
   embedded,
   browser: inBrowser,
 };
-const GIVE_UP_MS = 30 * 60_000;
+const GIVE_UP_MS = 40 * 60_000;
 
 const flags = readFlags({ json: { type: 'boolean' }, only: { type: 'string' }, chart: { type: 'string' } });
 const names = flags.only?.split(',').map((name) => name.trim().toLowerCase()) ?? Object.keys(MEASURES);

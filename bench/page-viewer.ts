@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import type { LiveChannel } from 'tidings';
 import { openClient, type PageClient } from '../lib/browser/connection/client.ts';
 import type { ClientOptions } from '../lib/browser/connection/address.ts';
 import { connectTo } from '../lib/browser/connection/connect-to.ts';
+import type { Stale } from '../lib/shared/protocol/protocol.ts';
 import { ASK_HEADER, type QueryTicket, TICKET_HEADER } from '../lib/shared/protocol/query-tickets.ts';
 
 const RETRY_MS = 200;
@@ -12,7 +14,10 @@ export interface Rendered<Shown> {
   shown: Shown;
 }
 
-/** An open live page or query with no browser: when its ticket is stale it waits for a turn, renders, and follows the new one. */
+/**
+ * An open live page or query with no browser: when its ticket is stale it waits for a turn, renders, and follows the
+ * new one.
+ */
 export class PageViewer<Shown> {
   readonly client: PageClient;
   shown?: Shown;
@@ -21,6 +26,7 @@ export class PageViewer<Shown> {
   sweeps = 0;
   onShown?: (shown: Shown) => void;
   #leave?: () => void;
+  #cause?: Stale;
   #closed = false;
 
   constructor(
@@ -28,11 +34,12 @@ export class PageViewer<Shown> {
     options: ClientOptions | PageClient,
     private readonly render: () => Promise<Rendered<Shown>>,
   ) {
-    this.client = 'follow' in options ? options : openClient(connectTo(options));
+    this.client = 'follow' in options ? options : openClient(connectTo(options), { awaitsPages: true });
   }
 
   async load(): Promise<void> {
     const { ticket, shown } = await this.render();
+    if (this.#cause) this.client.reportLoad(this.#cause, !isDeepStrictEqual(shown, this.shown));
     this.shown = shown;
     this.renders++;
     this.onShown?.(shown);
@@ -44,7 +51,10 @@ export class PageViewer<Shown> {
     };
     this.#leave?.();
     this.#leave = this.client.follow({ $live: ticket } as LiveChannel, {
-      onStale: renderAgain,
+      onStale: (stale) => {
+        this.#cause = stale;
+        renderAgain(stale);
+      },
       onRefused: renderAgain,
     });
   }

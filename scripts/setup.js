@@ -61,7 +61,10 @@ export function ensure(output, sources, build) {
   writeFileSync(stamp, wanted);
 }
 
-/** TypeScript 7's compiler, which is several times as fast. ESLint and Next.js need the API of TypeScript 6, so both are installed. */
+/**
+ * TypeScript 7's compiler, which is several times as fast. ESLint and Next.js need the API of TypeScript 6, so both are
+ * installed.
+ */
 export const TSC = 'node_modules/typescript-7/bin/tsc';
 
 export const LIBRARY = [
@@ -111,12 +114,21 @@ function copyForJest(folder) {
     outbase: join(root, folder),
     supported: { 'dynamic-import': false },
     // Jest's simulated document lacks these, and `pg` needs them as it loads.
-    banner: { js: "for (const name of ['TextEncoder', 'TextDecoder']) globalThis[name] ??= require('node:util')[name];" },
+    banner: {
+      js: "for (const name of ['TextEncoder', 'TextDecoder']) globalThis[name] ??= require('node:util')[name];",
+    },
   });
   // devalue has only ES modules.
   const licence = readFileSync(join(root, 'node_modules/devalue/LICENSE'), 'utf8');
   const outfile = join(outdir, 'devalue.js');
-  buildSync({ ...common, entryPoints: ['devalue'], absWorkingDir: root, bundle: true, outfile, banner: { js: `/*! devalue\n${licence}*/` } });
+  buildSync({
+    ...common,
+    entryPoints: ['devalue'],
+    absWorkingDir: root,
+    bundle: true,
+    outfile,
+    banner: { js: `/*! devalue\n${licence}*/` },
+  });
   for (const file of readdirSync(outdir, { recursive: true }).filter((name) => name.endsWith('.js'))) {
     const path = join(outdir, file);
     const toDevalue = relative(dirname(path), outfile).replaceAll('\\', '/');

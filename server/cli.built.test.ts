@@ -224,9 +224,14 @@ describe('init', () => {
   });
 
   test('a standalone app gets the route handler, and --route puts the scripts back', async () => {
-    const files = { 'package.json': manifest({ dev: 'next dev -p 4000', start: 'next start' }), 'app/layout.js': LAYOUT };
+    const files = {
+      'package.json': manifest({ dev: 'next dev -p 4000', start: 'next start' }),
+      'app/layout.js': LAYOUT,
+    };
     const standalone = project({ ...files, 'next.config.js': "module.exports = { output: 'standalone' };" });
-    expect((await tidings(['init'], { cwd: standalone })).output).toMatch(/since output: 'standalone'[^]*Created {2}app\/api\/tidings/);
+    expect((await tidings(['init'], { cwd: standalone })).output).toMatch(
+      /since output: 'standalone'[^]*Created {2}app\/api\/tidings/,
+    );
     const cwd = project(files);
     for (const flags of [[], ['--route']]) await tidings(['init', ...flags], { cwd });
     for (const folder of [standalone, cwd])

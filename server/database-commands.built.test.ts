@@ -85,7 +85,8 @@ test('doctor names a database that it cannot reach', async () => {
 test('in a monorepo, doctor passes once what init has printed is done, and while the relay will really start', async () => {
   const url = await createDatabase();
   await queryOnce(url, TABLE);
-  const client = "import pg from 'pg';\nexport const db = new pg.Pool({ connectionString: process.env.SHOP_DB_URL });";
+  const client =
+    "import pg from 'pg';\nexport const db = new pg.Pool({ connectionString: process.env.SHOP_DB_URL });";
   const root = project(
     {
       'package.json': '{ "workspaces": ["apps/*", "packages/*"] }',
@@ -101,14 +102,27 @@ test('in a monorepo, doctor passes once what init has printed is done, and while
   symlinkSync(ourRoot, join(root, 'node_modules/tidings'));
   const run = (...args) => tidings(args, { cwd: join(root, 'apps/web') });
   const write = (path, text) => writeFileSync(join(root, path), text);
-  expect((await run('init')).output).toMatch(/made in \.\.\/\.\.\/packages\/db\/index\.ts[^]*createPubSub\(\)\.track[^]*the one in SHOP_DB_URL/);
-  expect(await run('doctor')).toEqual({ code: 1, output: expect.stringContaining('FIX  No database client is tracked') });
+  expect((await run('init')).output).toMatch(
+    /made in \.\.\/\.\.\/packages\/db\/index\.ts[^]*createPubSub\(\)\.track[^]*the one in SHOP_DB_URL/,
+  );
+  expect(await run('doctor')).toEqual({
+    code: 1,
+    output: expect.stringContaining('FIX  No database client is tracked'),
+  });
 
-  write('packages/db/index.ts', `import { createPubSub } from 'tidings/server';\n${client.replace(/new pg.*(?=;)/, 'createPubSub().track($&)')}`);
+  write(
+    'packages/db/index.ts',
+    `import { createPubSub } from 'tidings/server';\n${client.replace(/new pg.*(?=;)/, 'createPubSub().track($&)')}`,
+  );
   expect(await run('doctor')).toEqual({
     code: 0,
-    output: expect.stringMatching(/by "tidings start"[^]*a pg Pool, is on the database that Tidings watches[^]*Reached the database at/),
+    output: expect.stringMatching(
+      /by "tidings start"[^]*a pg Pool, is on the database that Tidings watches[^]*Reached the database at/,
+    ),
   });
   write('apps/web/next.config.js', "module.exports = { output: 'standalone' };");
-  expect(await run('doctor')).toEqual({ code: 1, output: expect.stringContaining('FIX  Nothing serves the relay') });
+  expect(await run('doctor')).toEqual({
+    code: 1,
+    output: expect.stringContaining('FIX  Nothing serves the relay'),
+  });
 });

@@ -27,7 +27,11 @@ async function checkNext(root: string): Promise<Finding[]> {
     return [{ text, fix: 'Run `npm install next@latest react@latest react-dom@latest`.' }];
   }
   if (Number.parseInt(version) < OLDEST_NEXT_FOR_PAGES)
-    return [{ text: `The app has Next.js ${version}. Live queries work on it, and livePage() needs ${OLDEST_NEXT_FOR_PAGES}.` }];
+    return [
+      {
+        text: `The app has Next.js ${version}. Live queries work on it, and livePage() needs ${OLDEST_NEXT_FOR_PAGES}.`,
+      },
+    ];
   return [{ text: `The app has Next.js ${version}.` }, ...(await checkNextInternals(root))];
 }
 
@@ -35,8 +39,13 @@ async function checkNext(root: string): Promise<Finding[]> {
 function checkRelay(root: string, { pages }: Insides, find: Find, scripts: Record<string, string>): Finding {
   const routeFile = find(/\bpubsub\.routes\b|\}\s*=\s*\w+\.routes\b/);
   const isRouteNamed = pages.route !== undefined || find(/<PubSubProvider[^>]*\broute=/) !== undefined;
-  if (routeFile && isRouteNamed) return { text: `The relay is the route handler in ${routeFile}, whatever starts the app.` };
-  if (isRouteNamed) return { text: 'The app names a route for the relay, and nothing serves it.', fix: 'Run `tidings init --route`.' };
+  if (routeFile && isRouteNamed)
+    return { text: `The relay is the route handler in ${routeFile}, whatever starts the app.` };
+  if (isRouteNamed)
+    return {
+      text: 'The app names a route for the relay, and nothing serves it.',
+      fix: 'Run `tidings init --route`.',
+    };
   const namesUrl = find(/<PubSubProvider[^>]*\burl=|\blive(Queries|SWRWith)\([^;]*\burl:/);
   if (namesUrl) return { text: `The relay runs elsewhere, at the URL that ${namesUrl} names.` };
   const attaches = find(/\battachRelay\(/);
@@ -44,16 +53,24 @@ function checkRelay(root: string, { pages }: Insides, find: Find, scripts: Recor
 
   const { start = 'next start' } = scripts;
   const startsRelay = (script: string) => /tidings (start|relay)|serve\.js start/.test(script);
-  const whyNot = whyNoStartScript(root) ?? (startsRelay(start) ? undefined : `the start script is "${start}"`);
+  const whyNot =
+    whyNoStartScript(root) ?? (startsRelay(start) ? undefined : `the start script is "${start}"`);
   if (!whyNot) return { text: `The relay starts with the app, by "${start}".` };
   if (/tidings relay/.test(Object.values(scripts).join()))
     return { text: 'The relay is started by `tidings relay`. Your proxy must send it /_tidings.' };
-  const fix = whyNoStartScript(root) ? 'Run `tidings init --route`.' : 'Run `tidings init`, or `tidings init --route`.';
+  const fix = whyNoStartScript(root)
+    ? 'Run `tidings init --route`.'
+    : 'Run `tidings init`, or `tidings init --route`.';
   return { text: `Nothing serves the relay, since ${whyNot}.`, fix };
 }
 
 /** Runs the files that track a client, which may settle which database Tidings uses. */
-async function loadClients(root: string, files: string[], find: Find, { tables }: Insides): Promise<Finding[]> {
+async function loadClients(
+  root: string,
+  files: string[],
+  find: Find,
+  { tables }: Insides,
+): Promise<Finding[]> {
   const tracking = files.filter((file) => TRACK_CALL.test(readSource(root, file)));
   const findings: Finding[] = [];
   for (const file of tracking) {
@@ -66,7 +83,8 @@ async function loadClients(root: string, files: string[], find: Find, { tables }
   }
   const hasOnlyRecords = find(/\.live(List|Channel)?\(/) && !find(/\.live(Page|Route)\(/);
   if (tracking.length > 0 || tables.wanted.length === 0 || hasOnlyRecords) return findings;
-  const text = 'No database client is tracked, so a live page or query that names no tables loads again for every write.';
+  const text =
+    'No database client is tracked, so a live page or query that names no tables loads again for every write.';
   return [{ text, fix: 'Wrap the client in pubsub.track(). `tidings init` says where.' }];
 }
 
@@ -78,7 +96,8 @@ export async function checkApp(root: string, instance: Insides): Promise<Finding
   const hasRoutes = ['app', 'src/app', 'pages', 'src/pages'].some((folder) => existsSync(join(root, folder)));
   // The folder of a relay on its own holds no app.
   if (!hasRoutes && !find(/\.liveRoute\(/)) return [];
-  const usesNext = hasRoutes && (nextVersion(root) !== undefined || 'next' in { ...dependencies, ...devDependencies });
+  const usesNext =
+    hasRoutes && (nextVersion(root) !== undefined || 'next' in { ...dependencies, ...devDependencies });
   return [
     ...(usesNext ? await checkNext(root) : []),
     checkRelay(root, instance, find, scripts),
@@ -90,14 +109,20 @@ export async function checkApp(root: string, instance: Insides): Promise<Finding
 export async function checkClients({ analyser, store }: Insides): Promise<Finding[]> {
   const clients = analyser.clients.recent;
   if (!store.driver.config && clients.length > 0 && !clients.some(({ isEmbedded }) => isEmbedded))
-    return [{ text: 'Tidings and the app use different databases.', fix: describeWrongDatabase(clients[0]!.kind) }];
+    return [
+      { text: 'Tidings and the app use different databases.', fix: describeWrongDatabase(clients[0]!.kind) },
+    ];
 
   const findings: (Finding & { isOurs?: boolean })[] = [];
   for (const client of clients) {
     const location = await analyser.clients.locate(client).catch(messageOf);
     if (typeof location === 'string')
-      findings.push({ text: `A tracked client, ${client.kind}, could not query: ${location}`, fix: 'Check its URL.' });
-    else findings.push({ text: describeLocation(client.kind, location), isOurs: location.database !== 'other' });
+      findings.push({
+        text: `A tracked client, ${client.kind}, could not query: ${location}`,
+        fix: 'Check its URL.',
+      });
+    else
+      findings.push({ text: describeLocation(client.kind, location), isOurs: location.database !== 'other' });
   }
   // A second database is fine beside the first.
   if (findings.some(({ isOurs }) => isOurs)) return findings;

@@ -1,9 +1,11 @@
 // The checks of `tidings doctor` that concern the watched tables. It plans the same repairs of triggers as a starting
 // app would, and reports them instead of making them.
+import type { Query } from '../lib/backend/database/query.ts';
 import { readSettings } from '../lib/backend/log/settings.ts';
 import { groupBy } from '../lib/shared/support/maps.ts';
 import { EVERY_TABLE } from '../lib/backend/triggers/change.ts';
 import { planRepairs, type Repair } from '../lib/backend/triggers/repairs.ts';
+import { unmatchedWarning } from '../lib/backend/triggers/setup-problems.ts';
 import { fullName, sqlName } from '../lib/backend/triggers/table-name.ts';
 import {
   isReplicated,
@@ -71,6 +73,30 @@ function findingsOfUnwatched(
   }));
 }
 
+const BUSIEST_TABLES = 5;
+
+/** PostgreSQL counts the rows that were written since its statistics were last reset. */
+async function busiestOf(query: Query, tables: WatchedTable[]): Promise<Finding[]> {
+  const rows = await query<{ schema: string; name: string; writes: string }>(
+    'select schemaname as schema, relname as name, (n_tup_ins + n_tup_upd + n_tup_del)::text as writes from pg_stat_user_tables',
+  );
+  const writesByName = new Map(rows.map((row) => [fullName(row), Number(row.writes)]));
+  const writesOf = ({ family }: WatchedTable) =>
+    family.reduce((sum, member) => sum + (writesByName.get(fullName(member)) ?? 0), 0);
+  const busiest = tables
+    .filter((table) => writesOf(table) > 0)
+    .sort((one, other) => writesOf(other) - writesOf(one));
+  if (busiest.length === 0) return [];
+  const list = busiest
+    .slice(0, BUSIEST_TABLES)
+    .map((table) => `${fullName(table)} (${writesOf(table).toLocaleString('en')})`);
+  return [
+    {
+      text: `The watched tables with the most rows written: ${list.join(', ')}. Add to \`ignore\` what no page needs at once.`,
+    },
+  ];
+}
+
 /** Stands for the channel of a repair that belongs to no watched table, and only removes what is left over. */
 const LEFTOVERS = '';
 
@@ -115,6 +141,10 @@ export async function checkTables(
     findings.push({ text: `${what} does not exist.`, fix: 'Run your migrations, or correct `tables`.' });
   for (const { why } of matches.refused.filter(isOwn))
     findings.push({ text: 'A relation cannot be watched.', fix: why });
+
+  for (const ignored of matches.ignored.unmatched)
+    findings.push({ text: unmatchedWarning(ignored), fix: 'Correct it, or leave it out.' });
+  findings.push(...(await busiestOf(query, matches.tables)));
 
   if (!isBeforeFirstStart) {
     for (const { problem } of repairs.get(EVERY_TABLE) ?? [])

@@ -11,7 +11,8 @@ import { checkDatabase } from './doctor-database.ts';
 import type { Finding } from './doctor-tables.ts';
 
 /** Whether the database is an embedded one that does not exist yet. Any query would create it, which no command should. */
-export const isUnmade = ({ store }: Insides) => !store.driver.config && store.usesDefault && !existsSync(dataFolder());
+export const isUnmade = ({ store }: Insides) =>
+  !store.driver.config && store.usesDefault && !existsSync(dataFolder());
 
 export async function doctor(instance: Insides, root: string): Promise<Finding[]> {
   const findings = await checkApp(root, instance);

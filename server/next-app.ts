@@ -41,7 +41,10 @@ export function checkNext(): void {
   if (version) checkNextVersion(version);
 }
 
-/** Loads the project's .env files with Next.js's own loader if it has that, since the relay needs them before Next.js has started. */
+/**
+ * Loads the project's .env files with Next.js's own loader if it has that, since the relay needs them before Next.js
+ * has started.
+ */
 export function loadEnvFiles(dev: boolean): void {
   const env = requireFromNext()?.('@next/env') as
     { loadEnvConfig(dir: string, dev: boolean): void } | undefined;

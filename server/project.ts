@@ -16,7 +16,8 @@ export const hasNextSetting = (root: string, setting: RegExp) =>
 
 /** Why the app is not started by its `start` script in production, so that `tidings start` would never run. */
 export function whyNoStartScript(root: string): string | undefined {
-  if (hasNextSetting(root, /\boutput\b.*['"]standalone['"]/)) return "output: 'standalone' makes a server of its own";
+  if (hasNextSetting(root, /\boutput\b.*['"]standalone['"]/))
+    return "output: 'standalone' makes a server of its own";
   const isOnVercel = ['vercel.json', '.vercel'].some((name) => existsSync(join(root, name)));
   if (isOnVercel) return 'Vercel runs no start script';
   return /^\s*(CMD|ENTRYPOINT)\b.*\bnext\b.*\bstart\b/m.test(textOf(join(root, 'Dockerfile')))
@@ -28,7 +29,9 @@ export function whyNoStartScript(root: string): string | undefined {
 export function workspaceRoot(root: string): string | undefined {
   const parent = dirname(root);
   if (parent === root) return undefined;
-  const isRoot = existsSync(join(parent, 'pnpm-workspace.yaml')) || /"workspaces"\s*:/.test(textOf(join(parent, 'package.json')));
+  const isRoot =
+    existsSync(join(parent, 'pnpm-workspace.yaml')) ||
+    /"workspaces"\s*:/.test(textOf(join(parent, 'package.json')));
   return isRoot ? parent : workspaceRoot(parent);
 }
 

@@ -39,7 +39,11 @@ export function randomQueries(random, schema) {
   }
   function optionalFilter(column) {
     const given = `${parameter(chance(0.3) ? null : value())}::${type}`;
-    return pick([`(${given} is null or ${column} = ${given})`, `${column} = coalesce(${given}, ${column})`, `${column} is not distinct from ${given}`]);
+    return pick([
+      `(${given} is null or ${column} = ${given})`,
+      `${column} = coalesce(${given}, ${column})`,
+      `${column} is not distinct from ${given}`,
+    ]);
   }
   const key = (names) => `${pick(names)}.${pick(KEYS)}`;
   const operand = (names) =>

@@ -53,7 +53,12 @@ export const FAMILIES = [
   {
     types: ['citext'],
     // Where the database's locale folds İ to i, or the Kelvin sign to k, these are equal.
-    spellings: (n) => [['i', 'I', 'İ'], ['k', 'K', '\u212A'], ['é', 'É']][n] ?? [`k${n}`, `K${n}`],
+    spellings: (n) =>
+      [
+        ['i', 'I', 'İ'],
+        ['k', 'K', '\u212A'],
+        ['é', 'É'],
+      ][n] ?? [`k${n}`, `K${n}`],
     casts: ['citext', 'text'],
   },
 ];
@@ -107,12 +112,16 @@ export function randomSql(random, family, reader) {
   const [hidden, viewed] = [pick(TABLES), pick(TABLES)];
   const front = [];
   if (chance(0.5)) {
-    front.push(`create table front.${hidden} (like ${hidden} including indexes)`, `insert into front.${hidden} values ${some(8, 14, row)} on conflict do nothing`);
+    front.push(
+      `create table front.${hidden} (like ${hidden} including indexes)`,
+      `insert into front.${hidden} values ${some(8, 14, row)} on conflict do nothing`,
+    );
     watched[`front.${hidden}`] = ['a', 'b'].filter(() => chance(0.7));
     writable.push(`front.${hidden}`, `front.${hidden}`);
     relations.push(`public.${hidden}`);
   }
-  if (hidden !== viewed && chance(0.5)) front.push(`create view front.${viewed} as select * from ${viewed} where v <> 4`);
+  if (hidden !== viewed && chance(0.5))
+    front.push(`create view front.${viewed} as select * from ${viewed} where v <> 4`);
 
   // For each value, a query by primary key and a write that changes its result. Left to chance, a short run would often
   // miss a mistake that concerns only one value, such as the text 'A'.

@@ -10,7 +10,7 @@ export const tracked = (client, name = 'test') => track(client, name, () => requ
 export async function seenIn(work) {
   const seen = [];
   await requests.run(
-    ({ client: _client, ...query }) => void seen.push(query),
+    ({ text, values, tables }) => void seen.push({ text, values, tables }),
     async () => await work(),
   );
   return seen;

@@ -4,7 +4,10 @@ import { byTransaction } from '../lib/backend/log/entry.ts';
 import { QueryAnalyser } from '../lib/backend/queries/analyser.ts';
 import { insidesOf } from '../lib/next/create-pubsub.ts';
 
-/** Teams have projects, those have tasks, and those have comments. Each id begins with its parent's: task 211 is in team 2. */
+/**
+ * Teams have projects, those have tasks, and those have comments. Each id begins with its parent's: task 211 is in team
+ * 2.
+ */
 export const TEAMS = `
   create table teams (id int primary key, slug text unique, name text);
   create table users (id int primary key, name text);

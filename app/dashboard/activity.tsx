@@ -21,7 +21,10 @@ function choose(event: MouseEvent<HTMLAnchorElement>) {
   history.replaceState(null, '', event.currentTarget.href);
 }
 
-/** The chart, as a live query: a plain `useQuery`, whose client and route are wrapped. `first` is what the server rendered. */
+/**
+ * The chart, as a live query: a plain `useQuery`, whose client and route are wrapped. `first` is what the server
+ * rendered.
+ */
 export function Activity({ first }: { first: { span: Span; days: Day[] } }) {
   const span = spanOf(useSearchParams().get('days')) ?? DEFAULT_SPAN;
   const { data, isError, isPlaceholderData } = useQuery({

@@ -1,6 +1,9 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { attachRelay } from 'tidings/relay';
 import { createPubSub } from 'tidings/server';
 import { resilientPool } from '../../lib/backend/database/pool.ts';
 import { insidesOf } from '../../lib/next/create-pubsub.ts';
@@ -84,11 +87,16 @@ export async function runChaos({ seed, faults, replay, stale, progress }: ChaosO
     return { page, query };
   });
   pubsub.track(pool);
+  // Only a relay in the process that ran a page's queries can check them. Half of the tracked pages use this one.
+  const ownServer = createServer().listen(await freePort(), '127.0.0.1');
+  await once(ownServer, 'listening');
+  const ownUrl = `http://127.0.0.1:${(ownServer.address() as { port: number }).port}`;
+  const relayFor = (n: number) => ({ url: n % 4 < 2 ? ownUrl : front.url, socket: QUICK_SOCKET });
   for (let n = 0; n < TRACKED_PAGES; n++) {
     const text = n % 2 === 0 ? folderTotalsOf((n / 2) % FOLDERS) : totalsOf(n);
     const query = async () => (await pool.query(text)).rows;
     pages.push({
-      page: new PageViewer({ url: front.url, socket: QUICK_SOCKET }, () => renderTracked(pubsub, query)),
+      page: new PageViewer(relayFor(n), () => renderTracked(pubsub, query)),
       query,
     });
   }
@@ -100,7 +108,7 @@ export async function runChaos({ seed, faults, replay, stale, progress }: ChaosO
     );
     const load = () =>
       fetchLive<unknown[]>((init) => route(new Request(`http://localhost/totals/${n}`, init)));
-    pages.push({ page: new PageViewer({ url: front.url, socket: QUICK_SOCKET }, load), query });
+    pages.push({ page: new PageViewer(relayFor(n), load), query });
   }
   const readPages = () =>
     Promise.all(pages.map(async ({ page, query }) => ({ stored: await query(), shown: page.shown })));
@@ -144,6 +152,7 @@ export async function runChaos({ seed, faults, replay, stale, progress }: ChaosO
 
   try {
     await owner.admit();
+    attachRelay(ownServer, pubsub);
     await Promise.all([...relays, ...subscribers].map((service) => service.start()));
     await Promise.all([...viewers, ...pages.map(({ page }) => page)].map((viewer) => viewer.load()));
     await Promise.all([
@@ -205,6 +214,7 @@ export async function runChaos({ seed, faults, replay, stale, progress }: ChaosO
       writes: evidence.journal.length,
       deliveries,
       renders,
+      checks: insidesOf(pubsub).checks.counts,
       violations: { ...check(evidence), ...owner.harm },
       crashes,
     };
@@ -215,6 +225,7 @@ export async function runChaos({ seed, faults, replay, stale, progress }: ChaosO
     await Promise.all(services.map((service) => service.kill()));
     for (const proxy of [front, back]) proxy.close();
     await Promise.all([pubsub.close(), pool.end()]);
+    ownServer.close();
     await postgres.close();
   }
 }

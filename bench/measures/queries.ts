@@ -58,7 +58,7 @@ async function writeAndWait(
 async function live(teams: Teams, url: string) {
   const queries = allQueries();
   const lags: number[] = [];
-  const clients = Array.from({ length: TEAMS }, () => openClient(connectTo({ url })));
+  const clients = Array.from({ length: TEAMS }, () => openClient(connectTo({ url }), { awaitsPages: true }));
   const viewers = queries.map((query, n) => {
     const load = () => fetchLive<Rows>((init) => fetch(`${url}/api/live/${query.path}`, init));
     const viewer = new PageViewer(clients[Math.floor(n / 3)]!, load);

@@ -77,7 +77,10 @@ function cpuMsOf(pid: number): number {
   return (Number(fields[11]) + Number(fields[12])) * 10;
 }
 
-/** The CPU that a relay of its own spends on a write. The pages share 100 connections, and their tickets come straight from the library. */
+/**
+ * The CPU that a relay of its own spends on a write. The pages share 100 connections, and their tickets come straight
+ * from the library.
+ */
 async function relayCpuMs({ database, pool, serve, write }: Teams, count: number): Promise<number> {
   const relay = await serve({ TIDINGS_SWEEP_MS: '0' }, 'relay');
   const pubsub = createPubSub({ database, tables: 'all' });

@@ -23,7 +23,8 @@ test('a sign-out holds in every tab, while their pages render for a stream of wr
 }) => {
   const database = await createDatabase();
   const server = await startServer({ env: { DATABASE_URL: database } });
-  const write = () => queryOnce(database, `update posts set title = title where status = 'published'`);
+  const write = () =>
+    queryOnce(database, `update posts set title = md5(random()::text) where status = 'published'`);
   const writing = setInterval(() => write().catch(() => {}), 100);
   try {
     const page = await openBrowser({ baseURL: server.url });

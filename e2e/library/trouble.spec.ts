@@ -16,7 +16,12 @@ test('a title that is read after the page has rendered follows its row', async (
 });
 
 for (const path of ['team', 'club']) {
-  test(`with our log locked, /${path} shows, says that it is not live, and becomes live when it can`, async ({ page, lab, sql, customer }) => {
+  test(`with our log locked, /${path} shows, says that it is not live, and becomes live when it can`, async ({
+    page,
+    lab,
+    sql,
+    customer,
+  }) => {
     await sql(`insert into members values (${customer})`);
     await lab.catchUp();
     const locker = new pg.Client(lab.database);
@@ -32,14 +37,26 @@ for (const path of ['team', 'club']) {
   });
 }
 
-test('a page shows while its role may not use our tables, and becomes live when it may', async ({ page, lab, sql, customer }) => {
+test('a page shows while its role may not use our tables, and becomes live when it may', async ({
+  page,
+  lab,
+  sql,
+  customer,
+}) => {
   await lab.catchUp();
   const role = `guest${customer}_${process.pid}`;
   await sql(`create role ${role} login; grant all on all tables in schema public to ${role}`);
   const rights = (verb, to) =>
-    sql(['schema', 'all tables in schema', 'all sequences in schema', 'all functions in schema'].map((what) => `${verb} all on ${what} tidings ${to} ${role}`).join(';'));
+    sql(
+      ['schema', 'all tables in schema', 'all sequences in schema', 'all functions in schema']
+        .map((what) => `${verb} all on ${what} tidings ${to} ${role}`)
+        .join(';'),
+    );
   await rights('grant', 'to');
-  const server = await startServer({ cwd: lab.folder, env: { DATABASE_URL: lab.database.replace('postgres:postgres@', `${role}@`), ...BILLING.env } });
+  const server = await startServer({
+    cwd: lab.folder,
+    env: { DATABASE_URL: lab.database.replace('postgres:postgres@', `${role}@`), ...BILLING.env },
+  });
   try {
     await rights('revoke', 'from');
     await page.goto(`${server.url}/team/${customer}`);
@@ -53,7 +70,12 @@ test('a page shows while its role may not use our tables, and becomes live when 
   }
 });
 
-test('a slow panel whose error differs each time does not stop the rest of the page', async ({ page, lab, sql, customer }) => {
+test('a slow panel whose error differs each time does not stop the rest of the page', async ({
+  page,
+  lab,
+  sql,
+  customer,
+}) => {
   await sql(add(customer, -100));
   const renders = await visitAndCount(page, lab, `/team/${customer}?gated`);
   await expect(page.getByText('The panel failed')).toBeVisible();
@@ -71,7 +93,11 @@ test('a slow panel whose error differs each time does not stop the rest of the p
   expect(renders()).toBe(3);
 });
 
-test('a form whose own request fails stays unsaved, whatever else succeeds meanwhile', async ({ page, sql, customer }) => {
+test('a form whose own request fails stays unsaved, whatever else succeeds meanwhile', async ({
+  page,
+  sql,
+  customer,
+}) => {
   await visit(page, `/form/${customer}`);
   await page.getByLabel('Name').fill('Bea');
   await page.route('**/save', (route) => route.abort());
@@ -91,15 +117,25 @@ test('a form whose own request fails stays unsaved, whatever else succeeds meanw
   await expect(page.getByLabel('Name')).toHaveValue('Bea');
 });
 
-test('the metrics tell the renders that changed a page from those that did not', async ({ page, lab, sql, customer }) => {
+test('the metrics tell the renders that changed a page from those that did not', async ({
+  page,
+  lab,
+  sql,
+  customer,
+}) => {
   const countsNow = async () => {
-    const text = await (await fetch(`${lab.server.url}/_tidings/metrics`, { headers: { authorization: 'Bearer token' } })).text();
-    return ['renders', 'unchanged_renders'].map((name) => Number(new RegExp(`^tidings_${name}_total.*/swept/.* (\\d+)$`, 'm').exec(text)?.[1] ?? 0));
+    const text = await (
+      await fetch(`${lab.server.url}/_tidings/metrics`, { headers: { authorization: 'Bearer token' } })
+    ).text();
+    return ['renders', 'unchanged_renders'].map((name) =>
+      Number(new RegExp(`^tidings_${name}_total.*/summed/.* (\\d+)$`, 'm').exec(text)?.[1] ?? 0),
+    );
   };
-  await visitAndCount(page, lab, `/swept/${customer}`);
+  await visitAndCount(page, lab, `/summed/${customer}`);
   const before = await countsNow();
   const added = async () => (await countsNow()).map((count, index) => count - before[index]);
-  await sql(`update invoices set version = 2 where customer_id = ${customer}`);
+  // The page adds the amounts up itself, so its query's rows change and its output does not.
+  await sql(`update invoices set amount = 15 where customer_id = ${customer}`);
   await expect.poll(added).toEqual([1, 1]);
   await sql(add(customer, 1));
   await expect.poll(added).toEqual([2, 1]);

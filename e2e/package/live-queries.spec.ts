@@ -54,7 +54,10 @@ async function serveAndTry(page, [program, ...args]) {
 }
 
 const doctor = () =>
-  runProcess(join(app.folder, 'node_modules/.bin/tidings'), ['doctor'], { cwd: app.folder, env: { DATABASE_URL: app.database } });
+  runProcess(join(app.folder, 'node_modules/.bin/tidings'), ['doctor'], {
+    cwd: app.folder,
+    env: { DATABASE_URL: app.database },
+  });
 
 async function initAndTryBothRelays(page) {
   for (const [flags, program] of [
@@ -68,18 +71,32 @@ async function initAndTryBothRelays(page) {
   expect(await doctor()).toMatch(/Live queries work on it[^]*public.teams is watched/);
 }
 
-test('tRPC on the Pages Router of Next.js 14, with React 18, is live after init alone, and Jest still runs', async ({ page }) => {
-  await install('next-14', ['next@14', 'jest@29', 'jest-environment-jsdom@29', ...REACT_18, ...['pg', ...TRPC].map(atOurVersion)]);
+test('tRPC on the Pages Router of Next.js 14, with React 18, is live after init alone, and Jest still runs', async ({
+  page,
+}) => {
+  await install('next-14', [
+    'next@14',
+    'jest@29',
+    'jest-environment-jsdom@29',
+    ...REACT_18,
+    ...['pg', ...TRPC].map(atOurVersion),
+  ]);
   await initAndTryBothRelays(page);
 
-  app.write('jest.config.js', "module.exports = require('next/jest')({ dir: '.' })({ testEnvironment: 'jsdom' });");
-  const entries = ['', '/server', '/query', '/trpc', '/status', '/testing'].map((entry) => `import 'tidings${entry}';`);
+  app.write(
+    'jest.config.js',
+    "module.exports = require('next/jest')({ dir: '.' })({ testEnvironment: 'jsdom' });",
+  );
+  const entries = ['', '/server', '/query', '/trpc', '/status', '/testing'].map(
+    (entry) => `import 'tidings${entry}';`,
+  );
   app.write(
     'app.test.js',
     `${entries.join('')} import { Pool } from 'pg'; import { pubsub } from './pubsub';
      test('tracks', () => expect(pubsub.track(new Pool())).toBeInstanceOf(Pool));`,
   );
-  for (const environment of ['node', 'jsdom']) expect(await app.run('jest', `--env=${environment}`)).toContain('1 passed');
+  for (const environment of ['node', 'jsdom'])
+    expect(await app.run('jest', `--env=${environment}`)).toContain('1 passed');
 });
 
 test('SWR and Prisma 6 on the App Router of Next.js 15 are live, and livePage says that it needs 16', async ({

@@ -122,7 +122,6 @@ test('a query that first failed while the server was down loads when it is back'
 });
 
 test('tabs share one connection, and the inspector shows each refetch', async ({
-  page,
   context,
   api,
   open,

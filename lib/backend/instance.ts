@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { checkSessionOptions, type SessionOptions } from './access/sessions.ts';
+import { Checks } from './checks/checks.ts';
 import { noteUseByApp } from './database/default-database.ts';
 import type { Database } from './database/driver.ts';
 import { Activity } from './log/activity.ts';
@@ -10,12 +11,12 @@ import { introduce, runUpkeep } from './log/upkeep.ts';
 import { Writer } from './log/writer.ts';
 import { Diagnostics } from './operator/diagnostics.ts';
 import { adjustableLimits, type PubSubLimits, readRenderBudget } from './operator/limits.ts';
-import { Widenings } from './operator/widenings.ts';
+import { Widenings } from './queries/widenings.ts';
 import type { AttachedRelay } from './relay/instance-parts.ts';
 import type { Dispatcher } from './subscribers/dispatchers.ts';
 import { Durables } from './subscribers/durables.ts';
 import { Subscribers } from './subscribers/subscribers.ts';
-import { readTablesOption, type TablesOption } from './triggers/wanted.ts';
+import { readIgnoreOption, readTablesOption, type TablesOption } from './triggers/wanted.ts';
 import { TableWatcher } from './triggers/watcher.ts';
 
 export interface PubSubOptions {
@@ -25,6 +26,8 @@ export interface PubSubOptions {
   database?: Database;
   /** The tables whose changes make pages render again. They get triggers; without this, nothing does. */
   tables?: TablesOption;
+  /** Tables and columns whose writes render nothing, such as `['jobs', 'users.last_seen']`. The sweep shows them. */
+  ignore?: readonly string[];
   /** The most renders a second that a relay in this process starts. Default: as many as the server is seen to bear. */
   renderBudget?: number;
   /** The path of `pubsub.routes`, such as `/api/tidings`, for live pages with no provider. Default: they use Socket.IO. */
@@ -71,6 +74,7 @@ export function createInstance(name: string) {
   const durables = new Durables(reading, start);
   let state: 'unused' | 'started' | 'closed' = 'unused';
   let budget: number | undefined;
+  let ignore: string[] = [];
   let sessions: SessionOptions | undefined;
   let introducing: Promise<unknown> | undefined;
   let closing: Promise<void> | undefined;
@@ -90,10 +94,12 @@ export function createInstance(name: string) {
 
   /** Applies the options that are given, and keeps the rest as they were. */
   function configure(options: PubSubOptions): void {
-    const wanted = options.tables === undefined ? undefined : readTablesOption(options.tables);
+    const named = options.tables === undefined ? tables.wanted : readTablesOption(options.tables);
+    if (options.ignore !== undefined) ignore = readIgnoreOption(options.ignore);
+    const wanted = named.map((each) => ({ ...each, ignore }));
     adjust(options.limits);
     budget = readRenderBudget(options.renderBudget ?? budget);
-    if (wanted && !isDeepStrictEqual(wanted, tables.wanted)) tables.reconfigure(wanted);
+    if (!isDeepStrictEqual(wanted, tables.wanted)) tables.reconfigure(wanted);
     if (options.session) sessions = checkSessionOptions(options.session);
     diagnostics.debug = options.debug ?? diagnostics.debug;
     for (const [key, dispatcher] of Object.entries(options.dispatchers ?? {}))
@@ -137,6 +143,7 @@ export function createInstance(name: string) {
     limits,
     diagnostics,
     widenings: new Widenings(diagnostics),
+    checks: new Checks(),
     renderBudget: () => budget,
     sessions: () => sessions,
     attach,

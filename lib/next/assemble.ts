@@ -7,11 +7,12 @@ import { live, liveChannel, liveList } from '../backend/access/live.ts';
 import { revoke } from '../backend/access/revoke.ts';
 import { isDefaultAGuess } from '../backend/database/default-database.ts';
 import { createInstance } from '../backend/instance.ts';
+import { Waker } from '../backend/log/waker.ts';
 import { broadcast, type BroadcastOptions } from '../backend/publish/broadcast.ts';
 import { flash } from '../backend/publish/flash.ts';
 import { QueryAnalyser } from '../backend/queries/analyser.ts';
 import { track } from '../backend/queries/track.ts';
-import { Patience } from '../backend/scopes/patience.ts';
+import { Patience } from '../backend/access/patience.ts';
 import { subscribe } from '../backend/subscribers/subscribe.ts';
 import type { TopicValue } from '../shared/resources/escape.ts';
 import type { AnyResource } from '../shared/resources/resource.ts';
@@ -52,14 +53,25 @@ export function assemble(name: string, onClosing: () => void) {
   const analyser = new QueryAnalyser(instance);
   const cachedReads = new CachedReads(instance, analyser, caches);
   const patience = new Patience(instance);
-  const parts = { issuer, analyser, diagnostics, widenings: instance.widenings, caches, cachedReads, patience };
+  const parts = {
+    issuer,
+    analyser,
+    diagnostics,
+    widenings: instance.widenings,
+    checks: instance.checks,
+    caches,
+    cachedReads,
+    patience,
+  };
   const liveRoutes = new LiveRoutes(instance, { ...parts, route: (): string | undefined => pages.route });
   const reads = new RequestReads(analyser, cachedReads, liveRoutes.handling, diagnostics);
   const pages = new PageTickets(instance, { ...parts, reads });
   poller.onHead = (head) => caches.note(head);
   /** A render goes on without a ticket. Any other caller, such as a script, gets the error. */
-  const attempt: Patience['attempt'] = (work) => (renderHook()?.context()?.kind === 'render' ? patience.attempt(work) : work());
+  const attempt: Patience['attempt'] = (work) =>
+    renderHook()?.context()?.kind === 'render' ? patience.attempt(work) : work();
   const loading = { log: store, issuer, tables, caches, diagnostics, attempt };
+  const waker = new Waker(instance);
   let closing: Promise<void> | undefined;
 
   async function currentSession() {
@@ -85,6 +97,7 @@ export function assemble(name: string, onClosing: () => void) {
 
   async function close() {
     onClosing();
+    await waker.close();
     await caches.close();
     await instance.close();
   }
@@ -132,6 +145,7 @@ export function assemble(name: string, onClosing: () => void) {
       const { client: patched, tracked } = track(client, name, () => reads.listenerNow());
       pages.isTracking = true;
       analyser.clients.add(tracked);
+      tracked.onCommit.set(name, () => waker.noteCommit(tracked));
       // The app's URL is in a variable that we do not know of. Its pages would follow an empty database of our own.
       const database = store.usesDefault && isDefaultAGuess() ? tracked.database?.() : undefined;
       if (database) instance.configure({ database });

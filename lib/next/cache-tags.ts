@@ -72,7 +72,9 @@ export class CacheTags {
     const fields = c.map((field, index) => ({ column: field.toLowerCase(), index }));
     // A value that `cacheTags` names has the tag of its hash too, under the column's plain name.
     const hashed = fields.filter(({ column }) => column.startsWith(fieldOf('', 'hashedText')));
-    fields.push(...hashed.map(({ column, index }) => ({ column: columnOfField(column, 'hashedText'), index })));
+    fields.push(
+      ...hashed.map(({ column, index }) => ({ column: columnOfField(column, 'hashedText'), index })),
+    );
     const columns = fields.map(({ column }) => column);
     const isUnkeyed =
       !rows || [...(this.#narrowed.get(table) ?? [])].some((column) => !columns.includes(column));

@@ -75,7 +75,9 @@ export class CachedReads {
     return [...idTags].flatMap(
       (tag) =>
         this.#readsByIdTag.touch(tag)?.() ??
-        everyTable('a cached value was made by another server, or long ago. To avoid that, read it through an untracked client, and tag it with pubsub.cacheTags()'),
+        everyTable(
+          'a cached value was made by another server, or long ago. To avoid that, read it through an untracked client, and tag it with pubsub.cacheTags()',
+        ),
     );
   }
 

@@ -23,7 +23,9 @@ interface Coverage {
 }
 
 const dependsOf = (reads: Reads[]) =>
-  reads.flatMap(({ depends }) => depends.filter(({ channel }) => channel !== DEFINITIONS)).map((each) => JSON.stringify(each));
+  reads
+    .flatMap(({ depends }) => depends.filter(({ channel }) => channel !== DEFINITIONS))
+    .map((each) => JSON.stringify(each));
 
 export class LateReads {
   #lingerByRoute = new BoundedMap<string, number>(MAX_ROUTES);

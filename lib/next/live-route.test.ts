@@ -25,7 +25,8 @@ async function setUp(options?) {
   const pool = pubsub.track(new pg.Pool({ connectionString: database.url }));
   onTestFinished(() => pool.end());
   const client = connect((await startRelay(pubsub)).url);
-  const read = async (table, id) => (await pool.query(`select id from ${table} where id = $1`, [id])).rows;
+  const read = async (table, id) =>
+    (await pool.query(`select * from ${table} where id = $1`, [id])).rows.map((row) => ({ id: row.id }));
   /** Which of the tickets `act` makes stale. */
   async function staleAfter(tickets, act) {
     const all = await Promise.all(tickets.map(($live) => follow(client, { $live })));
@@ -62,6 +63,14 @@ const KINDS = {
         request.resume().on('end', async () => response.end(await load()));
       }),
     ),
+  'a handler of the Pages Router, which sets no header once it has answered': (wrap, load) => {
+    const handler = wrap(async (_, response) => response.writeHead(201, HEADERS).end(await load()));
+    return serve((request, response) => {
+      const setHeader = response.setHeader.bind(response);
+      response.setHeader = (...args) => (response.headersSent ? response : setHeader(...args));
+      return handler(request, response);
+    });
+  },
   'an Express handler': (wrap, load) =>
     serve(
       express().use(

@@ -11,7 +11,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Instance } from '../backend/instance.ts';
 import { type Handling, LiveRequest } from '../backend/scopes/live-request.ts';
 import { addTicketsTo } from '../backend/scopes/node-response.ts';
-import type { Patience } from '../backend/scopes/patience.ts';
+import type { Patience } from '../backend/access/patience.ts';
 import type { ScopeParts, ScopeStart } from '../backend/scopes/read-scope.ts';
 import { startPosition } from '../backend/scopes/start-position.ts';
 import { withTickets } from '../backend/scopes/web-response.ts';
@@ -69,7 +69,10 @@ function webRequestOf(request: IncomingMessage): Request {
   return new Request(urlOf(request), { headers });
 }
 
-/** Outside Next.js no route is known. Segments that look like ids are left out, so that one route has one name in the log. */
+/**
+ * Outside Next.js no route is known. Segments that look like ids are left out, so that one route has one name in the
+ * log.
+ */
 const routeOf = ({ pathname }: URL) =>
   pathname.replace(/[^/]*(\d|%|[^/]{25})[^/]*/g, (segment) => (/^v\d+$/.test(segment) ? segment : '[id]'));
 
@@ -200,7 +203,12 @@ export class LiveRoutes {
       const head = await patience.attempt(() => startPosition(this.instance, this.parts));
       if (head === undefined) return undefined;
       await analyser.ready();
-      return { name, key: url.pathname + url.search, position: await caches.enter(name, head) };
+      return {
+        name,
+        key: url.pathname + url.search,
+        position: await caches.enter(name, head),
+        beganAt: performance.now(),
+      };
     } catch (error) {
       diagnostics.report("A live query's ticket could not be made", error);
       return undefined;

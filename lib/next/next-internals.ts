@@ -205,7 +205,9 @@ function context(): RenderContext | undefined {
   watchSharedCalls(request);
   const { requestStartTime } = request;
   if (!requestStartTime && kind === 'render') noteFailure('start');
-  const began = requestStartTime ? requestStartTime - performance.timeOrigin : performance.now() - ASSUMED_AGE_MS;
+  const began = requestStartTime
+    ? requestStartTime - performance.timeOrigin
+    : performance.now() - ASSUMED_AGE_MS;
   return {
     key: kind === 'unstable' ? unit : request,
     request,

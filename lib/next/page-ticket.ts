@@ -14,7 +14,7 @@ import { positionAt } from '../backend/log/position-at.ts';
 import { channelTarget } from '../backend/log/entry.ts';
 import { everyTable } from '../backend/queries/reads.ts';
 import { ReadScope, type ScopeParts, type ScopeTicket } from '../backend/scopes/read-scope.ts';
-import type { Patience } from '../backend/scopes/patience.ts';
+import type { Patience } from '../backend/access/patience.ts';
 import { startPosition } from '../backend/scopes/start-position.ts';
 import { EVERY_TABLE } from '../backend/triggers/change.ts';
 import type { Caches } from './caches.ts';
@@ -61,7 +61,9 @@ export class PageTickets {
     const { writer, diagnostics } = this.instance;
     writer
       .write([{ audience: 'revoke', channel: channelTarget(channel), body: '' }])
-      .catch((error: unknown) => diagnostics.report('A page that read too late could not be made to render again', error));
+      .catch((error: unknown) =>
+        diagnostics.report('A page that read too late could not be made to render again', error),
+      );
   });
 
   constructor(
@@ -100,7 +102,12 @@ export class PageTickets {
     const guards = depends.map((dependency) => ({ ...dependency, guardsFrom: position, page: id }));
     if (context) this.#guardsByRequest.set(context.key, [...this.guards(), ...guards]);
 
-    const scope = new ReadScope(this.parts, { name, position, session: await issuer.session() });
+    const scope = new ReadScope(this.parts, {
+      name,
+      position,
+      session: await issuer.session(),
+      beganAt: performance.now(),
+    });
     if (isTracked) return this.#trackedPage(scope, context, id, role);
     const fixed = await this.#limitCache(context, await scope.ticketFor(depends));
     return { route: this.route, countReads: () => 0, lingerMs: 0, ticket: async () => fixed };
@@ -122,22 +129,26 @@ export class PageTickets {
     return context?.began ? positionAt(this.instance.store, head, context.began) : head;
   }
 
-  #trackedPage(
-    scope: ReadScope,
-    context: RenderContext,
-    id: string | undefined,
-    role: Role,
-  ): OpenPage {
+  #trackedPage(scope: ReadScope, context: RenderContext, id: string | undefined, role: Role): OpenPage {
     const readSoFar = () => this.parts.reads.of(context);
     const mayReadLate = role === 'page' && context.kind === 'render';
     const ticket = async (stage: RenderStage) => {
       const reads = readSoFar();
       if (role === 'layout')
-        reads.push(everyTable('a layout stands for its pages, which a navigation renders without it. Wrap its parts, or name its tables'));
+        reads.push(
+          everyTable(
+            'a layout stands for its pages, which a navigation renders without it. Wrap a component inside it instead, as in livePage(Sidebar)',
+          ),
+        );
       if (stage === 'open-ended')
-        reads.push(everyTable('it gave something, such as a stream, that may read later. Await its data, or name its tables'));
+        reads.push(
+          everyTable(
+            'it gave something, such as a stream, that may read later. Await its data, or name its tables',
+          ),
+        );
       const made = await scope.ticket(reads, { id: stage === 'rendering' ? undefined : id });
-      if (stage !== 'rendering') this.#lateReads.noteCovered(context, reads, mayReadLate ? made.ticket.channel : undefined);
+      if (stage !== 'rendering')
+        this.#lateReads.noteCovered(context, reads, mayReadLate ? made.ticket.channel : undefined);
       return this.#limitCache(context, made);
     };
     const lingerMs = mayReadLate ? this.#lateReads.watch(context, scope.start.name, readSoFar) : 0;

@@ -35,7 +35,8 @@ export interface PubSub {
 
   /**
    * Wraps an API's handler, so that a live query which fetches from it follows the rows that the request read. It takes
-   * a route handler, an API route of the Pages Router, an Express handler, or any function from a `Request` to a `Response`.
+   * a route handler, an API route of the Pages Router, an Express handler, or any function from a `Request` to a
+   * `Response`.
    * @example export const GET = pubsub.liveRoute(async (request) => Response.json(await tasksOf(request)));
    */
   liveRoute<Handler extends (request: Request, ...rest: never[]) => unknown>(handler: Handler): Handler;

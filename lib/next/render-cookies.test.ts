@@ -11,7 +11,11 @@ test('a deleted cookie is kept from its own viewer’s renders, and from nobody 
   await once(server, 'listening');
   onTestFinished(() => void server.close());
   const send = async (cookie, set, headers = {}) =>
-    (await fetch(`http://127.0.0.1:${server.address().port}`, { headers: { cookie, 'x-set': set, ...headers } })).headers.get('set-cookie');
+    (
+      await fetch(`http://127.0.0.1:${server.address().port}`, {
+        headers: { cookie, 'x-set': set, ...headers },
+      })
+    ).headers.get('set-cookie');
   const render = (cookie, set) => send(cookie, set, { 'x-tidings-render': '1' });
 
   await send('theme=dark', 'theme=; max-age=0');

@@ -44,11 +44,14 @@ function isDeletion(cookie: string): boolean {
 
 /** A long run of letters and digits, as in a token. Nobody else has such a cookie. */
 const looksLikeToken = (pair: string) =>
-  (pair.slice(pair.indexOf('=')).match(/[\w+/-]{16,}/g) ?? []).some((run) => /\d/.test(run) && /[a-z]/i.test(run));
+  (pair.slice(pair.indexOf('=')).match(/[\w+/-]{16,}/g) ?? []).some(
+    (run) => /\d/.test(run) && /[a-z]/i.test(run),
+  );
 
 /** A login's cookie names its viewer even if the value is short, unless that is only a flag. */
 const namesViewer = (pair: string) =>
-  looksLikeToken(pair) || (/sess|sid$|token|login/i.test(nameOf(pair)) && !/=(\d|true|false|yes|no)$/i.test(pair));
+  looksLikeToken(pair) ||
+  (/sess|sid$|token|login/i.test(nameOf(pair)) && !/=(\d|true|false|yes|no)$/i.test(pair));
 
 /** All that tells a browser with no token from another. */
 function fingerprintOf({ headers, socket }: IncomingMessage): string {
@@ -87,7 +90,8 @@ function dropRenewals({ request, response }: Exchange, deletions: Deletions, beg
     ...sentPairs.flatMap((pair) => deletedSince(pair, performance.now() - REMEMBER_DELETION_MS)),
     ...deletedSince(fingerprintOf(request), beganAt),
   ];
-  const isRenewal = (cookie: string) => sentPairs.includes(pairOf(cookie)) || deletedNames.includes(nameOf(cookie));
+  const isRenewal = (cookie: string) =>
+    sentPairs.includes(pairOf(cookie)) || deletedNames.includes(nameOf(cookie));
   const kept = cookies.filter((cookie) => isDeletion(cookie) || !isRenewal(cookie));
   if (kept.length < cookies.length) response.setHeader('set-cookie', kept);
 }

@@ -1,9 +1,10 @@
 /**
  * Finds whose query it is when a tracked client runs one.
  *
- * In a live route, the async context says so. But React calls a page's components by itself, and a layout before the page, so no function of ours is around them. The
- * query is therefore credited to the request that Next.js says it is in. A query inside `'use cache'` is credited to
- * the cached value instead, since later requests are served that value and run no query.
+ * In a live route, the async context says so. But React calls a page's components by itself, and a layout before the
+ * page, so no function of ours is around them. The query is therefore credited to the request that Next.js says it is
+ * in. A query inside `'use cache'` is credited to the cached value instead, since later requests are served that value
+ * and run no query.
  */
 import type { Diagnostics } from '../backend/operator/diagnostics.ts';
 import type { QueryAnalyser } from '../backend/queries/analyser.ts';

@@ -1,5 +1,5 @@
-// Assertions about live pages and queries that need no Next.js, relay or browser. They match the changes in the log against a page's
-// dependencies with the code that a relay uses, so the answer is the one that a relay would give.
+// Assertions about live pages and queries that need no Next.js, relay or browser. They match the changes in the log
+// against a page's dependencies with the code that a relay uses, so the answer is the one that a relay would give.
 import { AssertionError } from 'node:assert';
 import { byTransaction } from '../backend/log/entry.ts';
 import { insidesOf } from '../next/create-pubsub.ts';

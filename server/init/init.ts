@@ -182,7 +182,9 @@ export function init(root: string, options: { route?: boolean; tables?: string }
     notes.push(...addRoute(root, pubsub));
   }
   if (toName && !/\bdatabase\b\s*[:,}]/.test(textOf(join(root, pubsub))))
-    notes.push(`One step is left. In ${pubsub}, give createPubSub the option database: process.env.${toName}.`);
+    notes.push(
+      `One step is left. In ${pubsub}, give createPubSub the option database: process.env.${toName}.`,
+    );
   if (!variable) notes.push(ignoreDataFolder(join(root, '.gitignore')));
   if (isNext) notes.push(...addPgUnderPnpm(root));
   notes.push(...addDrizzleSchemaFilter(root));

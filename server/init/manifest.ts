@@ -45,7 +45,10 @@ export function restoreScripts(path: string): string[] {
   const { text, manifest } = readManifest(path);
   const { scripts = {} } = manifest;
   const notes = ['dev', 'start'].flatMap((name) => {
-    const script = scripts[name]?.replace(new RegExp(`(?<=^|\\s)tidings\\s+${name}(?=${COMMON_FLAGS}\\s*$)`), `next ${name}`);
+    const script = scripts[name]?.replace(
+      new RegExp(`(?<=^|\\s)tidings\\s+${name}(?=${COMMON_FLAGS}\\s*$)`),
+      `next ${name}`,
+    );
     if (script === scripts[name]) return [];
     scripts[name] = script!;
     return `Changed  the "${name}" script to "${script}"`;

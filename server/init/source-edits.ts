@@ -35,7 +35,10 @@ export function sourceFiles(root: string, folder = ''): string[] {
   });
 }
 
-/** The text with spaces in place of its comments and strings, whose words and brackets must not count. Offsets stay the same. */
+/**
+ * The text with spaces in place of its comments and strings, whose words and brackets must not count. Offsets stay the
+ * same.
+ */
 export const codeOf = (text: string) => text.replace(COMMENTS_AND_STRINGS, (part) => ' '.repeat(part.length));
 
 /** An edited text, with the code that was added, for the report. */

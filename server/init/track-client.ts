@@ -15,7 +15,8 @@ const CLIENTS = [
   { call: /(?<![.\w])neon\s*\(/, imports: /['"]@neondatabase\/serverless['"]/ },
 ];
 
-const clientIn = (text: string) => CLIENTS.find(({ call, imports }) => call.test(codeOf(text)) && imports.test(text));
+const clientIn = (text: string) =>
+  CLIENTS.find(({ call, imports }) => call.test(codeOf(text)) && imports.test(text));
 
 /** The source files of the app, and then those of the monorepo's packages that it uses. */
 export const allSourceFiles = (root: string) =>
@@ -24,8 +25,12 @@ export const allSourceFiles = (root: string) =>
 /** The variable that holds the URL of the app's client: the one that the client's file names, or else Prisma's schema. */
 export function variableOfClient(root: string): string | undefined {
   const texts = allSourceFiles(root).map((file) => readSource(root, file));
-  const schemas = ['', ...workspacePackages(root)].map((folder) => textOf(join(root, folder, 'prisma/schema.prisma')));
-  const inCode = texts.filter(clientIn).map((text) => /\benv\.(\w*(?:DATABASE|POSTGRES|PG|DB)\w*_UR[LI]\w*)/.exec(codeOf(text)));
+  const schemas = ['', ...workspacePackages(root)].map((folder) =>
+    textOf(join(root, folder, 'prisma/schema.prisma')),
+  );
+  const inCode = texts
+    .filter(clientIn)
+    .map((text) => /\benv\.(\w*(?:DATABASE|POSTGRES|PG|DB)\w*_UR[LI]\w*)/.exec(codeOf(text)));
   const inSchema = schemas.map((text) => /^\s*url\s*=\s*env\("(\w+)"\)/m.exec(text));
   return [...inCode, ...inSchema].find(Boolean)?.[1];
 }

@@ -1,7 +1,15 @@
 // The same four hooks over each library. `client` chooses how they fetch.
 import { createORPCClient } from '@orpc/client';
 import { RPCLink } from '@orpc/client/fetch';
-import { hydrate, QueryClient, QueryClientProvider, useInfiniteQuery, useMutation, useQuery, useSuspenseQuery } from '@tanstack/react-query';
+import {
+  hydrate,
+  QueryClient,
+  QueryClientProvider,
+  useInfiniteQuery,
+  useMutation,
+  useQuery,
+  useSuspenseQuery,
+} from '@tanstack/react-query';
 import { createTRPCClient, httpBatchLink, httpBatchStreamLink, httpLink } from '@trpc/client';
 import { createTRPCOptionsProxy } from '@trpc/tanstack-react-query';
 import axios from 'axios';
@@ -19,7 +27,11 @@ async function jsonOf(response) {
 }
 
 const post = (url, input) =>
-  fetch(url, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(input) }).then(jsonOf);
+  fetch(url, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify(input),
+  }).then(jsonOf);
 
 function fetcherOf({ client = 'fetch', origin = '' }) {
   const address = (name, input) => `${origin}/api/${name}?${new URLSearchParams(input)}`;
@@ -61,7 +73,8 @@ function overTanStack(queryClient, { read, pages, rename }, prefetched) {
   };
 }
 
-const newClient = () => new QueryClient({ defaultOptions: { queries: { staleTime: Infinity, retry: false } } });
+const newClient = () =>
+  new QueryClient({ defaultOptions: { queries: { staleTime: Infinity, retry: false } } });
 const getNextPageParam = (_, all) => all.length;
 
 export const ADAPTERS = {
@@ -100,7 +113,9 @@ export const ADAPTERS = {
     const value = {
       use: [origins ? liveSWRWith({ origins }) : liveSWR],
       fetcher: ([name, input]) => get(name, input),
-      fallback: Object.fromEntries(prefetched.map(([name, id, data]) => [unstable_serialize([name, { id }]), data])),
+      fallback: Object.fromEntries(
+        prefetched.map(([name, id, data]) => [unstable_serialize([name, { id }]), data]),
+      ),
       revalidateIfStale: false,
       revalidateOnFocus: false,
       revalidateOnReconnect: false,
@@ -111,7 +126,9 @@ export const ADAPTERS = {
       useRead: (name, id) => useSWR(id === undefined ? null : [name, { id }]),
       useSuspended: (name, id) => useSWR([name, { id }], { suspense: true }),
       usePages(id) {
-        const { data, size, setSize } = useSWRInfinite((cursor) => ['page', { id, cursor }], { revalidateFirstPage: false });
+        const { data, size, setSize } = useSWRInfinite((cursor) => ['page', { id, cursor }], {
+          revalidateFirstPage: false,
+        });
         return { data: data?.join(' '), more: () => setSize(size + 1) };
       },
       useRename(id) {

@@ -13,12 +13,12 @@ import { root, startProcess } from '../processes.ts';
 import { connect, follow, startRelay } from '../relays.ts';
 
 // release-1.tar.br holds package.json and the JavaScript of dist/, as built at the release of format 1.
-// release-2.tar.br holds the same of format 2.
-const [cwd, cwd2] = ['release-1', 'release-2'].map((name) => join(root, '.tmp', name));
+// release-2.tar.br and release-3.tar.br hold the same of formats 2 and 3.
+const [cwd, cwd2, cwd3] = ['release-1', 'release-2', 'release-3'].map((name) => join(root, '.tmp', name));
 const database = useDatabase();
 
 beforeAll(() => {
-  for (const folder of [cwd, cwd2]) {
+  for (const folder of [cwd, cwd2, cwd3]) {
     mkdirSync(folder, { recursive: true });
     const input = brotliDecompressSync(readFileSync(join(import.meta.dirname, `${basename(folder)}.tar.br`)));
     execFileSync('tar', ['-xf', '-'], { cwd: folder, input });
@@ -77,51 +77,59 @@ test('the released client and server work beside this version, through its migra
   await expect.poll(() => page.stale).toHaveLength(1);
 });
 
-test('format 2’s servers and this version share the triggers, and the pages of both hear of writes', async () => {
-  const { sql, url, watching, begin } = await guestDatabase({ name: 'default' });
-  await sql('alter table t add slug text unique; create table base (id int); create view seen as table base');
-  const old = startReleased(
-    `import { createPubSub } from 'tidings/server';
+test.each([
+  [2, cwd2],
+  [3, cwd3],
+])(
+  'format %i’s servers and this version share the triggers, and the pages of both hear of writes',
+  async (_, folder) => {
+    const { sql, url, watching, begin } = await guestDatabase({ name: 'default' });
+    await sql(
+      'alter table t add slug text unique; create table base (id int); create view seen as table base',
+    );
+    const old = startReleased(
+      `import { createPubSub } from 'tidings/server';
      const pubsub = createPubSub({ tables: ['t'] });
      const { tables, pageTicket } = pubsub[Symbol.for('tidings.insides')];
      console.log('ticket', JSON.stringify(await pageTicket('T', () => ({ t: { id: 1 } }))));
      await pubsub.subscribe('check', ({ data }) => tables.checkNow().then(() => console.log('checked', data)));
      console.log('subscribed');`,
-    { url, folder: cwd2 },
-  );
-  await old.printed(/subscribed/);
-  const cli = join(cwd2, 'dist/server/cli.js');
-  const oldRelay = await startServer({ args: ['relay'], cli, cwd: cwd2, env: { DATABASE_URL: url } });
-  onTestFinished(() => oldRelay.close());
+      { url, folder },
+    );
+    await old.printed(/subscribed/);
+    const cli = join(folder, 'dist/server/cli.js');
+    const oldRelay = await startServer({ args: ['relay'], cli, cwd: folder, env: { DATABASE_URL: url } });
+    onTestFinished(() => oldRelay.close());
 
-  // The upgrade needs no lock on a table, so neither an open write nor a dump holds it up.
-  const open = await begin(
-    'insert into t values (2); lock tidings.log, tidings.watched in access share mode',
-  );
-  const pubsub = await watching(url, { tables: ['t', 'seen'] });
-  await open.query('commit');
-  const { tables, pageTicket } = insidesOf(pubsub);
-  async function bothCheck(round) {
-    await pubsub.broadcast('check', 'asked', { data: round });
-    await old.printed(new RegExp(`checked ${round}`));
-    await tables.checkNow();
-    return sql(`select xmin::text from pg_proc where proname ~ '^tidings_' union all select xmin::text from pg_trigger
+    // The upgrade needs no lock on a table, so neither an open write nor a dump holds it up.
+    const open = await begin(
+      'insert into t values (2); lock tidings.log, tidings.watched in access share mode',
+    );
+    const pubsub = await watching(url, { tables: ['t', 'seen'], ignore: ['t.n'] });
+    await open.query('commit');
+    const { tables, pageTicket } = insidesOf(pubsub);
+    async function bothCheck(round) {
+      await pubsub.broadcast('check', 'asked', { data: round });
+      await old.printed(new RegExp(`checked ${round}`));
+      await tables.checkNow();
+      return sql(`select xmin::text from pg_proc where proname ~ '^tidings_' union all select xmin::text from pg_trigger
       union all select count(*)::text from tidings.log where audience = 'table' order by 1`);
-  }
-  for (const round of [1, 2]) await bothCheck(round);
-  expect(await bothCheck(3)).toEqual(await bothCheck(4));
-  expect(await sql(`select from pg_proc where prosrc ~ 'tidings.record\\('`)).toHaveLength(2);
+    }
+    for (const round of [1, 2]) await bothCheck(round);
+    expect(await bothCheck(3)).toEqual(await bothCheck(4));
+    expect(await sql(`select from pg_proc where prosrc ~ 'tidings.record\\('`)).toHaveLength(2);
 
-  const tickets = [
-    JSON.parse(/ticket (.*)/.exec(old.output())[1]),
-    await pageTicket('T', () => ({ t: { slug: 'a' } })),
-  ];
-  const pages = [];
-  for (const relay of [oldRelay, await startRelay(pubsub)]) {
-    const client = connect(relay.url);
-    for (const $live of tickets) pages.push(await follow(client, { $live }));
-  }
-  expect([pages[1].stale, pages[3].stale]).toEqual([[], []]);
-  await sql(`insert into t values (1, 0, 'a')`);
-  for (const { stale } of pages) await expect.poll(() => stale).not.toEqual([]);
-});
+    const tickets = [
+      JSON.parse(/ticket (.*)/.exec(old.output())[1]),
+      await pageTicket('T', () => ({ t: { slug: 'a' } })),
+    ];
+    const pages = [];
+    for (const relay of [oldRelay, await startRelay(pubsub)]) {
+      const client = connect(relay.url);
+      for (const $live of tickets) pages.push(await follow(client, { $live }));
+    }
+    expect([pages[1].stale, pages[3].stale]).toEqual([[], []]);
+    await sql(`insert into t values (1, 0, 'a')`);
+    for (const { stale } of pages) await expect.poll(() => stale).not.toEqual([]);
+  },
+);

@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { createPubSub } from 'tidings/server';
 import { expect, onTestFinished, test } from 'vitest';
 import { embeddedPool } from '../../lib/backend/database/embedded.ts';
+import { insidesOf } from '../../lib/next/create-pubsub.ts';
 import { listen } from '../instances.ts';
 import { Note, note } from '../notes.ts';
 import { temporaryFolder } from '../processes.ts';
@@ -48,13 +49,18 @@ test.each(STORED)('the log of $name opens whole', async ({ unpack, live, revoked
 
 test.each(STORED.filter(({ pages }) => pages))(
   'the watched table of $name goes on telling its pages',
-  async ({ unpack, pages }) => {
+  async ({ name, unpack, pages }) => {
     const { database, pubsub } = open(unpack, { tables: ['ledger'] });
     const client = connect((await startRelay(pubsub)).url);
     const [changed, other] = [await follow(client, pages[0]), await follow(client, pages[1])];
     await client.sync();
-    expect([changed.stale.length, other.stale.length]).toEqual([1, 0]);
+    // Format 3 notes each trigger function's version, so replacing the function renders every page once.
+    expect([changed.stale.length, other.stale.length]).toEqual([1, name === 'format-3' ? 1 : 0]);
+
+    const $live = await insidesOf(pubsub).pageTicket('Entry', () => ({ ledger: { id: 2 } }));
+    const next = await follow(client, { $live });
+    expect(next.stale).toEqual([]);
     await database.query('insert into ledger values (2)');
-    await expect.poll(() => other.stale).toHaveLength(1);
+    await expect.poll(() => [other.stale.length, next.stale.length]).toEqual([1, 1]);
   },
 );

@@ -19,7 +19,7 @@ import { safetyNetOf } from '../dependencies/safety-net.ts';
 import type { Log } from '../log/entry.ts';
 import { checkedChannels, checkName } from '../log/names.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
-import type { Patience } from '../scopes/patience.ts';
+import type { Patience } from './patience.ts';
 import { resourceChannel } from '../triggers/change.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
 import type { Issuer, LiveOptions, TicketContents } from './issuer.ts';

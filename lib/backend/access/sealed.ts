@@ -59,6 +59,8 @@ export interface Tracked {
   writes: string[];
   /** When the ticket was issued, in milliseconds since 1970. */
   madeAt: number;
+  /** The id under which the issuing process remembers the queries, so that a relay in that process can check them. */
+  check?: string;
 }
 
 const CIPHER = 'aes-256-gcm';

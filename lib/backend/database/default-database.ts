@@ -59,8 +59,9 @@ export function borrowDefaultDatabase() {
 }
 
 /**
- * The process's default database, as a `pg` pool: `DATABASE_URL`, `POSTGRES_URL` or `POSTGRES_PRISMA_URL`, or else the embedded database in
- * `TIDINGS_DATA_DIR` (`.data`). Nothing opens until the first query, and it stays open until `end()`.
+ * The process's default database, as a `pg` pool: `DATABASE_URL`, `POSTGRES_URL` or `POSTGRES_PRISMA_URL`, or else the
+ * embedded database in `TIDINGS_DATA_DIR` (`.data`). Nothing opens until the first query, and it stays open until
+ * `end()`.
  *
  * @example
  * export const db = drizzle(pubsub.track(openDatabase()));

@@ -25,7 +25,10 @@ import type { WatchedTable } from '../triggers/watched-tables.ts';
 export interface Dependency {
   /** Where the changes are logged: the channel of a table or a resource, `EVERY_TABLE` or `DEFINITIONS`. */
   channel: string;
-  /** Only the rows in which each of these columns holds one of the listed values. Both are spelt as the trigger writes them. */
+  /**
+   * Only the rows in which each of these columns holds one of the listed values. Both are spelt as the trigger writes
+   * them.
+   */
   where?: Record<string, string[]>;
   /**
    * Only the rows that have a parent through each of these links. The ticket must depend on those parents as well:

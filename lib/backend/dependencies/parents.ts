@@ -216,7 +216,9 @@ async function queryParents(
   const limit = MAX_EXTRA_ROWS + keys.length;
   const giveUp = (why: string) => {
     const lookup = `${tableOf(channel)} by ${keyColumn}`;
-    diagnostics.notice(`A write rendered every page that joins ${lookup}, because the lookup of its rows ${why}`);
+    diagnostics.notice(
+      `A write rendered every page that joins ${lookup}, because the lookup of its rows ${why}`,
+    );
     return undefined;
   };
   try {
@@ -238,5 +240,7 @@ function adviceOn(error: unknown): string {
     return `${messageOf(error)}. Give createPubSub({ database }) a role that may read the table and bypasses row security.`;
   if (isLocked(error)) return 'The table was locked, as by a migration.';
   const state = sqlStateOf(error);
-  return state === QUERY_CANCELED ? 'It took over 1 s. Add an index on that column.' : `Its SQLSTATE was ${state || 'none'}.`;
+  return state === QUERY_CANCELED
+    ? 'It took over 1 s. Add an index on that column.'
+    : `Its SQLSTATE was ${state || 'none'}.`;
 }

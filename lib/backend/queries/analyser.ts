@@ -12,17 +12,19 @@
 import pg from 'pg';
 import type { Dependency } from '../dependencies/dependencies.ts';
 import type { LogDatabase } from '../log/log-database.ts';
+import { SharedRun } from '../log/shared-run.ts';
 import { type Diagnostics, messageOf } from '../operator/diagnostics.ts';
-import { DEFINITIONS, EVERY_TABLE } from '../triggers/change.ts';
+import { DEFINITIONS, EVERY_TABLE, tableChannel } from '../triggers/change.ts';
 import { findByName, parseTableName, spellingsOf, sqlName } from '../triggers/table-name.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
 import { ClientDatabases, type Location } from './client-databases.ts';
+import { clockUseOf, isClockWord } from './clock.ts';
 import { foldLists } from './constants.ts';
-import { fit } from './fit.ts';
+import { fit, type Fitted } from './fit.ts';
 import type { SeenQuery } from './listeners.ts';
 import { loadParser, type Parse } from './parser.ts';
-import { mayBeFromClock, type Plan } from './plan.ts';
-import { everyTable, type Reads, type Widening, withoutValues } from './reads.ts';
+import type { Plan } from './plan.ts';
+import { everyTable, type Reads, withoutValues } from './reads.ts';
 import { SchemaCache } from './schema-cache.ts';
 import { descendantsOf, type Relation, type Schema } from './schema.ts';
 import type { SearchPath } from './search-path.ts';
@@ -62,9 +64,14 @@ class PlanCache {
   }
 }
 
-/** Whether triggers see every write to a table. They miss those to a part that is foreign, or filled by replication. */
+/**
+ * Whether triggers see every write to a table. They miss those to ignored columns, and to a part that is foreign or
+ * replicated.
+ */
 const isFullyWatched = ({ watched }: Relation) =>
-  watched !== undefined && watched.family.every(({ foreign, replicated }) => !foreign && !replicated);
+  watched !== undefined &&
+  !Array.isArray(watched.comparedColumns) &&
+  watched.family.every(({ foreign, replicated }) => !foreign && !replicated);
 
 /** A query that is not understood may also read the clock, or a table that is not watched. */
 const unknownQuery = (why: string, text?: string): Reads => ({ ...everyTable(why, text), unwatched: true });
@@ -76,6 +83,7 @@ export class QueryAnalyser {
   #parse?: Parse;
   #schemas: SchemaCache;
   #plans?: PlanCache;
+  #freshCatalog = new SharedRun(() => this.instance.tables.checkNow().then(() => this.ready()));
 
   constructor(
     private readonly instance: { store: LogDatabase; tables: TableWatcher; diagnostics: Diagnostics },
@@ -98,7 +106,7 @@ export class QueryAnalyser {
       if (location?.database === 'other') return { depends: [], writes: [], unwatched: true, widened: [] };
       const reads = query.tables ? this.#analyseTables(query.tables) : this.#analyseText(query, location);
       // A replica may not yet have a change that renders the page, and a client that is not located may be anywhere.
-      return location?.database === 'ours' ? reads : { ...reads, unwatched: true };
+      return location?.database === 'ours' ? reads : { ...reads, unwatched: true, checkable: undefined };
     } catch (error) {
       const problem = `A fault in Tidings kept it from analysing the query ${JSON.stringify(withoutValues(query.text ?? ''))}. Please report it`;
       this.instance.diagnostics.report(problem, error);
@@ -107,7 +115,8 @@ export class QueryAnalyser {
   }
 
   #analyseText(query: SeenQuery, location: Location | undefined): Reads {
-    if (query.text === undefined) return unknownQuery('the client failed to connect, or did not show its SQL');
+    if (query.text === undefined)
+      return unknownQuery('the client failed to connect, or did not show its SQL');
     const schema = this.#schemas.current();
     if (!schema) return unknownQuery(`the ${this.#parse ? 'catalog' : 'parser'} is not loaded`, query.text);
 
@@ -135,9 +144,23 @@ export class QueryAnalyser {
       depends.push({ channel: DEFINITIONS, from: this.#schemas.position });
     }
 
-    const readsClock = readsTables && values.some(mayBeFromClock);
+    const now = query.askedAt ?? Date.now();
+    const clockUses = readsTables
+      ? [...(query.values ?? []).flat(), ...plan.literals].map((each) => clockUseOf(each, now))
+      : [];
+    const usesAppsClock = clockUses.some(Boolean);
+    const readsClock = usesAppsClock || (readsTables && values.some(isClockWord));
     const unwatched = plan.volatile || readsClock || !relations.every(isFullyWatched);
-    return { depends, writes, unwatched, widened: reasons.map((why) => ({ query: text, why })) };
+    const isCheckable = readsTables && !plan.hasEffects && !clockUses.includes('moving');
+    const widened = reasons.map((why) => ({ query: text, why }));
+    return {
+      depends,
+      writes,
+      unwatched,
+      widened,
+      checkable: isCheckable ? query : undefined,
+      usesAppsClock: usesAppsClock || undefined,
+    };
   }
 
   /**
@@ -165,12 +188,24 @@ export class QueryAnalyser {
     return hasNoWatchedTable ? undefined : depends;
   }
 
+  /** Analyses checkable reads again, by the catalog as it is after a migration that some process has logged. */
+  reanalyse = async (reads: Reads[]): Promise<Reads[]> => {
+    await this.#freshCatalog.run();
+    return reads.map(({ checkable }) => this.analyse(checkable!));
+  };
+
+  /** Whether a write that concerns this dependency may go unlogged because of `ignore`. */
+  mayIgnore = ({ channel }: Dependency): boolean => this.instance.tables.map.mayIgnoreWritesTo(channel);
+
   /** Merges a page's dependencies, and makes them take at most `maxBytes` as deflated JSON. */
-  fit(depends: Dependency[], maxBytes: number): Promise<{ depends: Dependency[]; widened: Widening[] }> {
+  fit(depends: Dependency[], maxBytes: number): Promise<Fitted> {
     return fit(depends, maxBytes, this.#schemas.current(), this.instance.store);
   }
 
-  /** For a client that hides its SQL. The schema is hidden too, so a name stands for the tables of that name in all schemas. */
+  /**
+   * For a client that hides its SQL. The schema is hidden too, so a name stands for the tables of that name in all
+   * schemas.
+   */
   #analyseTables(names: string[]): Reads {
     const relations =
       this.#schemas.current()?.catalog.relations.filter(({ name }) => names.includes(name)) ?? [];
@@ -205,6 +240,7 @@ export class QueryAnalyser {
   }
 
   #warnUnwatched({ fullName, kind, columns }: Relation): void {
+    if (this.instance.tables.map.ignoredChannels.includes(tableChannel(fullName))) return;
     // Only the app's own tables, plain (r) or partitioned (p), take triggers.
     const canWatch = columns && (kind === 'r' || kind === 'p');
     const state = canWatch ? 'is not watched' : 'no trigger can watch';

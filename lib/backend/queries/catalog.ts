@@ -88,6 +88,8 @@ export interface QueryCatalog {
   enums: string[];
   /** The names of PostgreSQL's own functions. */
   builtIns: string[];
+  /** Those of them that may have an effect, or give another result each time. */
+  volatileBuiltIns: string[];
   operators: CatalogOperator[];
   /** The casts whose function is not PostgreSQL's own, each with the name of the type that it casts to. */
   casts: { target: string; function: string; implicit: boolean }[];
@@ -151,6 +153,7 @@ const NAMES = `select json_build_object(
   'relations', ${jsonRows(RELATIONS)},
   'enums', array(select typname from pg_type where typtype = 'e'),
   'builtIns', array(select distinct proname from pg_proc where oid < ${FIRST_USER_OID}),
+  'volatileBuiltIns', array(select distinct proname from pg_proc where oid < ${FIRST_USER_OID} and provolatile = 'v'),
   'operators', ${jsonRows(OPERATORS)},
   'casts', ${jsonRows(CASTS)}
 )::text as part`;

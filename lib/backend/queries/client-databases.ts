@@ -50,7 +50,8 @@ interface Inquiry {
 }
 
 /** The one value of the one row, whatever the client does to a row's form or names. */
-const whereaboutsIn = (rows: unknown) => JSON.parse(Object.values((rows as object[])[0]!)[0] as string) as Whereabouts;
+const whereaboutsIn = (rows: unknown) =>
+  JSON.parse(Object.values((rows as object[])[0]!)[0] as string) as Whereabouts;
 
 function databaseOf(theirs: Whereabouts, ours: Whereabouts): Location['database'] {
   if (theirs.name !== ours.name || theirs.oid !== ours.oid) return 'other';
@@ -63,7 +64,9 @@ export class ClientDatabases {
   #byClient = new WeakMap<TrackedClient, Inquiry>();
   #byAddress = new BoundedMap<string, Inquiry>(MAX_ADDRESSES);
 
-  constructor(private readonly instance: { store: LogDatabase; tables: TableWatcher; diagnostics: Diagnostics }) {}
+  constructor(
+    private readonly instance: { store: LogDatabase; tables: TableWatcher; diagnostics: Diagnostics },
+  ) {}
 
   get recent(): TrackedClient[] {
     return [...this.#recent.keys()];
@@ -99,7 +102,8 @@ export class ClientDatabases {
     const asked = this.locate(client).then(
       (location) => {
         inquiry.location = location;
-        if (location.database !== 'ours') this.instance.diagnostics.notice(describeLocation(client.kind, location));
+        if (location.database !== 'ours')
+          this.instance.diagnostics.notice(describeLocation(client.kind, location));
       },
       // The app's own queries meet the same failure, and the app reports it.
       () => {
@@ -114,7 +118,9 @@ export class ClientDatabases {
   async locate({ isEmbedded = false, ask }: TrackedClient): Promise<Location> {
     const { driver } = this.instance.store;
     if (!ask || !driver.config) return { database: isEmbedded === !driver.config ? 'ours' : 'other' };
-    const [theirs, ours] = (await Promise.all([ask(WHEREABOUTS), driver.query(WHEREABOUTS)])).map(whereaboutsIn);
+    const [theirs, ours] = (await Promise.all([ask(WHEREABOUTS), driver.query(WHEREABOUTS)])).map(
+      whereaboutsIn,
+    );
     return { database: databaseOf(theirs!, ours!), path: theirs!.path };
   }
 }

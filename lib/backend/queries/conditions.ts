@@ -8,7 +8,18 @@ import type { A_Expr, Node, NullTest, SubLink } from 'libpg-query';
 import { type Expressions, literalOf, literalTerm, type Statements } from './expressions.ts';
 import { type Family, familyOfKind, mayApply } from './operators.ts';
 import { itemsIn, namesIn } from './parser.ts';
-import { ALWAYS, type Condition, equal, isColumn, isNull, NEVER, notNull, oneOf, restrict, type Term } from './plan.ts';
+import {
+  ALWAYS,
+  type Condition,
+  equal,
+  isColumn,
+  isNull,
+  NEVER,
+  notNull,
+  oneOf,
+  restrict,
+  type Term,
+} from './plan.ts';
 import { parametersAt, type QueryLevel } from './query-level.ts';
 
 /** One side of an equality. */
@@ -31,7 +42,9 @@ function parameterOf(node: Node | undefined, level: QueryLevel): number | undefi
 const theOnly = <Item>(items: Item[]) => (new Set(items).size === 1 ? items[0] : undefined);
 
 const familyOfTerm = (term: Term = []): Family =>
-  theOnly(term.map((origin) => (isColumn(origin) ? familyOfKind(origin.castTo ?? origin.column.kind) : undefined)));
+  theOnly(
+    term.map((origin) => (isColumn(origin) ? familyOfKind(origin.castTo ?? origin.column.kind) : undefined)),
+  );
 
 /** Any of these sides, as in an `in` list. */
 const eitherSide = (sides: Side[]): Side => ({
@@ -88,10 +101,12 @@ export class Conditions {
     if (isPlain) return this.#equalsOneOf(lexpr, [rexpr], level);
     if (!parameter) return undefined;
     // `coalesce` gives its values one type, which a fallback other than the column itself could change.
-    const sameText = (node: Node) => JSON.stringify(node, (key, value: unknown) => (key === 'location' ? 0 : value));
+    const sameText = (node: Node) =>
+      JSON.stringify(node, (key, value: unknown) => (key === 'location' ? 0 : value));
     if (fallbacks.some((each) => sameText(each) !== sameText(lexpr))) return undefined;
     const matches = this.#equalsOneOf(lexpr, [preferred], level);
-    const whenNull = fallbacks.length > 0 ? ALWAYS : this.#nullTest({ arg: lexpr, nulltesttype: 'IS_NULL' }, level);
+    const whenNull =
+      fallbacks.length > 0 ? ALWAYS : this.#nullTest({ arg: lexpr, nulltesttype: 'IS_NULL' }, level);
     return { any: [matches, { all: [{ parameter, isNull: true }, whenNull] }] };
   }
 
@@ -104,7 +119,8 @@ export class Conditions {
 
   #equalsOneOf(left: Node, alternatives: Node[], level: QueryLevel): Condition {
     // Query builders write `1 = 0` and `1 = 1` for false and true.
-    const integerOf = (node: Node) => ('A_Const' in node && node.A_Const.ival ? literalOf(node.A_Const) : undefined);
+    const integerOf = (node: Node) =>
+      'A_Const' in node && node.A_Const.ival ? literalOf(node.A_Const) : undefined;
     const integers = [left, ...alternatives].map(integerOf);
     if (!integers.includes(undefined)) return integers.slice(1).includes(integers[0]) ? ALWAYS : NEVER;
 
@@ -114,14 +130,20 @@ export class Conditions {
     // Rows that are not both written out are compared as records, in which nulls are equal.
     const isRow = (node: Node) => 'RowExpr' in node;
     const isFieldByField =
-      alternatives.every((node) => isRow(node) === isRow(left)) && rights.every(({ length }) => length === lefts.length);
+      alternatives.every((node) => isRow(node) === isRow(left)) &&
+      rights.every(({ length }) => length === lefts.length);
     if (!isFieldByField) return this.#equal(eitherSide([]), { term: undefined, family: undefined });
     // `(a, b) in ((1, 2), (3, 4))` widens to `a in (1, 3) and b in (2, 4)`.
-    return { all: lefts.map((side, index) => this.#equal(side, eitherSide(rights.map((right) => right[index]!)))) };
+    return {
+      all: lefts.map((side, index) => this.#equal(side, eitherSide(rights.map((right) => right[index]!)))),
+    };
   }
 
   /** The condition of `exists (…)` or `a in (select …)`. For anything else it reads nothing, and gives undefined. */
-  #subqueryTest({ subLinkType, operName, testexpr, subselect }: SubLink, level: QueryLevel): Condition | undefined {
+  #subqueryTest(
+    { subLinkType, operName, testexpr, subselect }: SubLink,
+    level: QueryLevel,
+  ): Condition | undefined {
     if (subLinkType === 'EXISTS_SUBLINK') return this.statements.query(subselect, level).condition ?? ALWAYS;
     // `in` has no operator's name, and `= any` has.
     const isIn = subLinkType === 'ANY_SUBLINK' && (namesIn(operName).at(-1) ?? '=') === '=';
@@ -135,7 +157,9 @@ export class Conditions {
     const isKnown = !incomplete && columns.length === lefts.length;
     const termAt = (index: number) => (isKnown ? columns[index]!.term : undefined);
     const matches = {
-      all: lefts.map((side, index) => this.#equal(side, { term: termAt(index), family: familyOfTerm(termAt(index)) })),
+      all: lefts.map((side, index) =>
+        this.#equal(side, { term: termAt(index), family: familyOfTerm(termAt(index)) }),
+      ),
     };
     // The equality works both ways: a row of the subquery matters only if it equals the left side.
     restrict(scans, matches);
@@ -157,7 +181,8 @@ export class Conditions {
 
   #familyOf(node: Node, term: Term, level: QueryLevel): Family {
     const { schema, text } = this.statements;
-    if ('TypeCast' in node) return familyOfKind(schema.kindOfType(namesIn(node.TypeCast.typeName!.names).at(-1)!));
+    if ('TypeCast' in node)
+      return familyOfKind(schema.kindOfType(namesIn(node.TypeCast.typeName!.names).at(-1)!));
     if ('A_Const' in node) {
       const { ival, fval, boolval } = node.A_Const;
       if (boolval) return 'boolean';

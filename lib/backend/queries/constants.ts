@@ -64,7 +64,12 @@ export function surelyDiffer(one: Constant, other: Constant, parameters: readonl
   const values = [one, other].flatMap((each) => valuesOf(each, parameters) ?? [undefined]);
   const [first, second] = values;
   if (values.length !== 2 || typeof first !== typeof second || first === second) return false;
-  if (one.elements || other.elements || [...one.casts, ...other.casts].includes('boolean') && typeof first !== 'boolean') return false;
+  if (
+    one.elements ||
+    other.elements ||
+    ([...one.casts, ...other.casts].includes('boolean') && typeof first !== 'boolean')
+  )
+    return false;
   if (typeof first === 'string') return values.includes('') && values.some((value) => /\S/.test(`${value}`));
   return typeof first === 'boolean' || values.every(Number.isSafeInteger);
 }

@@ -9,9 +9,19 @@
  */
 import type { A_Const, FuncCall, Node, TypeName } from 'libpg-query';
 import type { CatalogFunction } from './catalog.ts';
+import { isClockWord } from './clock.ts';
 import type { Output } from './outputs.ts';
 import { namesIn } from './parser.ts';
-import { cast, type Condition, type Constant, isColumn, mayBeFromClock, oneOf, type Plan, type Term, withoutPushdown } from './plan.ts';
+import {
+  cast,
+  type Condition,
+  type Constant,
+  isColumn,
+  oneOf,
+  type Plan,
+  type Term,
+  withoutPushdown,
+} from './plan.ts';
 import { findColumn, parametersAt, type QueryLevel } from './query-level.ts';
 import type { Relation, Schema } from './schema.ts';
 import type { SearchPath } from './search-path.ts';
@@ -82,7 +92,8 @@ export class Expressions {
     }
     if ('A_Const' in node) {
       const literal = literalOf(node.A_Const);
-      if (mayBeFromClock(literal)) this.statements.plan.volatile = true;
+      if (isClockWord(literal)) this.statements.plan.volatile = true;
+      this.statements.plan.literals.push(literal);
       return literal === undefined ? undefined : literalTerm(literal);
     }
     if ('ParamRef' in node) {
@@ -161,6 +172,7 @@ export class Expressions {
     const schemaName = names.at(-2);
     const terms = args.map((each) => this.term(each, level));
     this.visit(rest, level);
+    plan.hasEffects ||= schemaName === 'tidings';
     if (schemaName === 'tidings') return;
 
     // We do not know the types of the arguments, so every overload counts as called.
@@ -172,9 +184,11 @@ export class Expressions {
     }
     // The tracker sees a query's own `set_config`, and not one inside a function.
     const [setting] = terms[0] ?? [];
-    const isOtherSetting = setting && !isColumn(setting) && /^(?!search_path)./i.test(`${setting.literal ?? ''}`);
+    const isOtherSetting =
+      setting && !isColumn(setting) && /^(?!search_path)./i.test(`${setting.literal ?? ''}`);
     if (name === 'set_config' && parametersAt(level) && !isOtherSetting)
       plan.unknown ??= 'a function that it calls may change the search path';
+    if (schema.catalog.volatileBuiltIns.includes(name)) plan.hasEffects = true;
     // With one argument, `age` counts from today.
     const isVolatile = VOLATILE.test(name) || (name === 'age' && args.length === 1);
     if (READS_ANY_TABLE.test(name)) plan.unknown ??= `${name}() may read any table`;

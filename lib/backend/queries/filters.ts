@@ -114,7 +114,8 @@ export function filtersOf(scan: Scan, parameters: readonly unknown[], chosen?: C
     if ('parameter' in condition) {
       const value = parameters[condition.parameter - 1];
       // `pg` sends undefined as null, and an object as whatever its `toPostgres` gives.
-      const isCertain = value === null || Array.isArray(value) || !['object', 'undefined'].includes(typeof value);
+      const isCertain =
+        value === null || Array.isArray(value) || !['object', 'undefined'].includes(typeof value);
       return isCertain && (value === null) !== condition.isNull ? [] : [ALL_ROWS];
     }
     if ('isNull' in condition) {

@@ -64,20 +64,28 @@ function* wideningSteps(depends: Dependency[], maxBytes: number): Iterable<Widen
   yield (each) => ({ ...each, channel: EVERY_TABLE });
 }
 
+export interface Fitted {
+  depends: Dependency[];
+  widened: Widening[];
+  /** They were not merely merged. A link that replaces a list holds only for the rows as they are now. */
+  isAltered: boolean;
+}
+
 /** Gives dependencies that cover the given ones, and take at most `maxBytes` as deflated JSON. */
 export async function fit(
   given: Dependency[],
   maxBytes: number,
   schema: Schema | undefined,
   store: { queryApp: Query },
-): Promise<{ depends: Dependency[]; widened: Widening[] }> {
+): Promise<Fitted> {
   const widened: Widening[] = [];
-  let depends = merge(given);
+  const merged = merge(given);
+  let depends = merged;
 
   // Linking the very long lists may be enough, which saves the queries for the others.
   const linker = schema && new ListLinker(schema, store);
   for (const maxCharacters of [Math.max(maxBytes / 2, SHORT_LIST_CHARACTERS), SHORT_LIST_CHARACTERS]) {
-    if (fits(depends, maxBytes)) return { depends, widened };
+    if (fits(depends, maxBytes)) return { depends, widened, isAltered: depends !== merged };
     if (linker) depends = merge(await linker.linkLists(depends, maxCharacters));
   }
 
@@ -94,5 +102,5 @@ export async function fit(
     }
     depends = merge(wider);
   }
-  return { depends, widened };
+  return { depends, widened, isAltered: true };
 }

@@ -11,15 +11,21 @@ import { Schema } from './schema.ts';
 test('a citext or char key narrows where we compare as PostgreSQL does, and only there', async () => {
   const { read, sql } = await newApp(`create extension citext;
     create table cities (name citext primary key, n int); insert into cities values ('İstanbul'), ('Oslo');
-    create table users (id int primary key, email citext unique, code char(4) unique); insert into users values (1, 'Ada@x.org', 'a'), (2, 'b@x.org', 'b')`);
+    create table users (id int primary key, email citext unique, code char(4) unique, n int default 0); insert into users values (1, 'Ada@x.org', 'a'), (2, 'b@x.org', 'b')`);
   const istanbul = await read('select * from cities where name = $1', 'istanbul');
   const isEqualHere = (await sql("select from cities where name = 'istanbul'")).length > 0;
   expect(await istanbul.isStaleAfter("update cities set n = 1 where name = 'İstanbul'")).toBe(isEqualHere);
   expect(await istanbul.isStaleAfter("update cities set n = 1 where name = 'oslo'")).toBe(false);
   expect((await read('select * from cities where name = $1', 'İSTANBUL')).shown).toEqual(['cities']);
-  for (const [column, value] of [['email', 'ADA@X.ORG'], ['code', 'a  ']]) {
+  for (const [column, value] of [
+    ['email', 'ADA@X.ORG'],
+    ['code', 'a  '],
+  ]) {
     const { isStaleAfter } = await read(`select * from users where ${column} = $1`, value);
-    expect([await isStaleAfter('update users set id = 1 where id = 1'), await isStaleAfter('update users set id = 2 where id = 2')]).toEqual([true, false]);
+    expect([
+      await isStaleAfter('update users set n = n + 1 where id = 1'),
+      await isStaleAfter('update users set n = n + 1 where id = 2'),
+    ]).toEqual([true, false]);
   }
 });
 
@@ -29,7 +35,9 @@ test('a token that is a primary key is in neither the log nor a trace, and still
   insidesOf(pubsub).diagnostics.debug = true;
   const traces = vi.spyOn(console, 'log').mockImplementation(() => {});
   const { isStaleAfter } = await read('select * from sessions where token = $1', 'sesame');
-  expect(await isStaleAfter("insert into sessions values ('other'); insert into invites values ('a', 'sesame')")).toBe(false);
+  expect(
+    await isStaleAfter("insert into sessions values ('other'); insert into invites values ('a', 'sesame')"),
+  ).toBe(false);
   expect(await isStaleAfter("insert into sessions values ('sesame')")).toBe(true);
   const written = JSON.stringify([await sql('select body from tidings.log'), traces.mock.calls]);
   expect(written).toMatch(/#token[^]*dependencies/);
@@ -40,11 +48,16 @@ test('a join through a unique text narrows, for guards too', async () => {
   const { read, pages, sql } = await newApp(`create table teams (id int primary key, slug text unique);
     create table posts (id int primary key, team_slug text references teams (slug) on delete cascade);
     insert into teams values (1, 'one'), (2, 'two')`);
-  const { isStaleAfter, depends } = await read('select * from posts join teams on slug = team_slug where teams.id = $1', 1);
+  const { isStaleAfter, depends } = await read(
+    'select * from posts join teams on slug = team_slug where teams.id = $1',
+    1,
+  );
   expect(await isStaleAfter("insert into posts values (2, 'two'), (3, null)")).toBe(false);
   expect(await isStaleAfter("insert into posts values (1, 'one')")).toBe(true);
   const guard = { channel: 'page', depends: depends.map((each) => ({ ...each, guardsFrom: 0 })) };
-  const hits = await pages.hitsOf([guard], () => sql('delete from posts where id = 1').then(() => sql('delete from teams where id = 1')));
+  const hits = await pages.hitsOf([guard], () =>
+    sql('delete from posts where id = 1').then(() => sql('delete from teams where id = 1')),
+  );
   expect(hits[0].entry.channel).toBe('table:public.posts');
 });
 
@@ -60,7 +73,12 @@ test('the everyday ways to ask for one tenant’s rows narrow', async () => {
     ['team_id = coalesce($1, team_id)', [null], 'projects'],
     ['team_id is not distinct from $1', [1], ofTeam],
     ['team_id = $1 or team_id is null', [1], 'projects where team_id in (1, )'],
-    ['team_id = any(array(select team_id from members where user_id = $1))', [1], 'members where user_id = 1', 'projects where team_id in team_id of members where user_id = 1'],
+    [
+      'team_id = any(array(select team_id from members where user_id = $1))',
+      [1],
+      'members where user_id = 1',
+      'projects where team_id in team_id of members where user_id = 1',
+    ],
   ])
     expect((await read(`select * from projects where ${where}`, ...values)).shown, where).toEqual(expected);
 
@@ -68,14 +86,22 @@ test('the everyday ways to ask for one tenant’s rows narrow', async () => {
   expect((await read(unmatched)).shown).toEqual(['projects', 'teams']);
   const { isStaleAfter } = await read(
     `select t.* from tasks t left join projects j0 on j0.id = t.project_id left join users j1 on j1.id = t.owner_id
-     where (j0.team_id = $1 and j0.id is not null) or (j1.id = $2 and j1.id is not null)`, 1, 1);
-  expect(await isStaleAfter("update tasks set title = 'a' where id = 211; update projects set name = 'a' where id = 21")).toBe(false);
+     where (j0.team_id = $1 and j0.id is not null) or (j1.id = $2 and j1.id is not null)`,
+    1,
+    1,
+  );
+  expect(
+    await isStaleAfter(
+      "update tasks set title = 'a' where id = 211; update projects set name = 'a' where id = 21",
+    ),
+  ).toBe(false);
   expect(await isStaleAfter('insert into tasks values (1, 21, 1)')).toBe(true);
   expect(await isStaleAfter('insert into tasks values (2, 11, 2)')).toBe(true);
 });
 
 test('only the policies and operators that could apply to a statement count', async () => {
-  const { read } = await newApp(`create table notes (id int primary key); create table files (id uuid primary key);
+  const { read } =
+    await newApp(`create table notes (id int primary key); create table files (id uuid primary key);
     create function opaque() returns boolean language plpgsql as 'begin return true; end';
     alter table notes enable row level security; create policy own on notes for delete using (opaque());
     create function same(uuid, text) returns boolean language plpgsql as 'begin return true; end';
@@ -118,12 +144,20 @@ describe('the log', () => {
     const { request, pool, logged } = await newApp(`${TEAMS}
       create function opaque(text, int) returns int language plpgsql as 'begin return 1; end'`);
     for (const path of ['/a', '/a', '/b'])
-      await request(() => pool.query("select opaque('it''s secret', 4711), $1::text -- secret", ['secret']), path);
+      await request(
+        () => pool.query("select opaque('it''s secret', 4711), $1::text -- secret", ['secret']),
+        path,
+      );
     await request(() => pool.query('table tasks'));
-    await request(() => pool.query('select from users where id = any($1)', [upTo(3000).map((n) => n * 7919)]), '/many');
+    await request(
+      () => pool.query('select from users where id = any($1)', [upTo(3000).map((n) => n * 7919)]),
+      '/many',
+    );
     vi.unstubAllEnvs();
     expect(logged()).toEqual([
-      expect.stringMatching(/"\/a" .*every table: the function public.opaque.* Write it in SQL.*"select opaque\(\?, \?\), \$1::text \?"/),
+      expect.stringMatching(
+        /"\/a" .*every table: the function public.opaque.* Write it in SQL.*"select opaque\(\?, \?\), \$1::text \?"/,
+      ),
       expect.stringContaining('"/b"'),
       expect.stringMatching(/"\/many" .*more rows of public.users.*no room/),
     ]);
@@ -138,15 +172,19 @@ describe('the log', () => {
 
   test('has one warning for parents that row security hides, and the connection is kept', async () => {
     const role = `r${Date.now()}`;
-    const app = await newApp(`${TEAMS} create role ${role}; grant select on all tables in schema public to ${role};
+    const app =
+      await newApp(`${TEAMS} create role ${role}; grant select on all tables in schema public to ${role};
       alter table projects enable row level security`);
-    const { isStaleAfter } = await app.read('select * from tasks t join projects p on p.id = project_id where team_id = 1');
+    const { isStaleAfter } = await app.read(
+      'select * from tasks t join projects p on p.id = project_id where team_id = 1',
+    );
     const pool = openPool({ connectionString: app.url, options: `-c role=${role}`, max: 1 });
     const driver = driverFor(pool);
     vi.spyOn(app.pages.store, 'queryApp').mockImplementation(driver.queryApp);
     const backend = () => driver.query('select pg_backend_pid()');
     const before = await backend();
-    for (const title of ['a', 'b']) expect(await isStaleAfter(`update tasks set title = '${title}' where id = 211`)).toBe(true);
+    for (const title of ['a', 'b'])
+      expect(await isStaleAfter(`update tasks set title = '${title}' where id = 211`)).toBe(true);
     expect(await backend()).toEqual(before);
     await driver.close();
     expect(app.logged()).toEqual([expect.stringMatching(/"projects" by id.*bypasses row security/)]);
@@ -155,7 +193,8 @@ describe('the log', () => {
 
 test('the recipe for row security follows a membership, and stays narrow', async () => {
   const role = `r${Date.now()}`;
-  const { request, pubsub, url } = await newApp(`${TEAMS} create role ${role}; grant select on all tables in schema public to ${role};
+  const { request, pubsub, url } =
+    await newApp(`${TEAMS} create role ${role}; grant select on all tables in schema public to ${role};
     alter table projects enable row level security;
     create policy own on projects using (team_id in (select team_id from members where user_id = current_setting('app.user')::int))`);
   const sql = pubsub.track(postgres(url, { connection: { role } }));
@@ -168,6 +207,8 @@ test('the recipe for row security follows a membership, and stays narrow', async
   });
   await sql.end();
   expect(rows).toHaveLength(2);
-  expect(await isStaleAfter("update tasks set title = 'a' where id = 211; delete from members where team_id = 2")).toBe(false);
+  expect(
+    await isStaleAfter("update tasks set title = 'a' where id = 211; delete from members where team_id = 2"),
+  ).toBe(false);
   expect(await isStaleAfter('delete from members where team_id = 1')).toBe(true);
 });

@@ -18,12 +18,19 @@ const inOneConnection = (pool, statements) => async () => {
 
 describe('a schema for each tenant', () => {
   test('a name means the table on the path that its connection has', async () => {
-    const { request, pool, url, pubsub } = await newApp(TENANTS, { tables: ['orders', 'north.orders', 'south.orders'] });
+    const { request, pool, url, pubsub } = await newApp(TENANTS, {
+      tables: ['orders', 'north.orders', 'south.orders'],
+    });
     const shownBy = async (...statements) => (await request(inOneConnection(pool, statements))).shown;
-    const [north, all] = [['north.orders where id = 1'], ['north.orders', 'orders', 'south.orders'].map((name) => `${name} where id = 1`)];
+    const [north, all] = [
+      ['north.orders where id = 1'],
+      ['north.orders', 'orders', 'south.orders'].map((name) => `${name} where id = 1`),
+    ];
     expect(await shownBy(BY_ID)).toEqual(['orders where id = 1']);
     expect(await shownBy('begin', 'set local search_path = north, public', BY_ID, 'commit')).toEqual(north);
-    expect(await shownBy('begin', ["select set_config('search_path', $1, true)", ['"north"']], BY_ID, 'commit')).toEqual(north);
+    expect(
+      await shownBy('begin', ["select set_config('search_path', $1, true)", ['"north"']], BY_ID, 'commit'),
+    ).toEqual(north);
     expect(await shownBy("SET search_path TO 'north'", BY_ID, 'reset search_path')).toEqual(north);
     // The path is not known in these, so the name may mean any of the tables.
     expect(await shownBy('set local search_path = north', BY_ID)).toEqual(all);
@@ -34,7 +41,8 @@ describe('a schema for each tenant', () => {
     expect((await request(() => ofSouth.query(BY_ID))).shown).toEqual(['south.orders where id = 1']);
     const sql = pubsub.track(postgres(url));
     onTestFinished(() => sql.end());
-    const inTransaction = () => sql.begin(async (tx) => (await tx`set local search_path = ${tx('north')}`, tx.unsafe(BY_ID)));
+    const inTransaction = () =>
+      sql.begin(async (tx) => (await tx`set local search_path = ${tx('north')}`, tx.unsafe(BY_ID)));
     expect((await request(inTransaction)).shown).toEqual(north);
   });
 
@@ -96,7 +104,9 @@ describe('with no URL in the environment', () => {
     pubsub.track(openPool({ connectionString: await createDatabase() }));
     // Starting would make the embedded database's folder.
     vi.spyOn(insidesOf(pubsub), 'start').mockImplementation(() => {});
-    const response = await pubsub.liveRoute(() => Response.json(1))(new Request('http://localhost', { headers: { 'x-tidings-live': 'route' } }));
+    const response = await pubsub.liveRoute(() => Response.json(1))(
+      new Request('http://localhost', { headers: { 'x-tidings-live': 'route' } }),
+    );
     expect([await response.json(), response.headers.get('x-tidings-ticket')]).toEqual([1, '{}']);
     expect(errors.mock.calls.join()).toContain('Set DATABASE_URL');
   });

@@ -30,7 +30,15 @@
  */
 import { canLink, type Dependency, isNarrow, kindsFor, type Link } from '../dependencies/dependencies.ts';
 import { isHashOfText, valueText } from '../triggers/values.ts';
-import { both, type ChosenArm, type Filter, filtersOf, type Join, MAX_ALTERNATIVES, NULL_TEXT } from './filters.ts';
+import {
+  both,
+  type ChosenArm,
+  type Filter,
+  filtersOf,
+  type Join,
+  MAX_ALTERNATIVES,
+  NULL_TEXT,
+} from './filters.ts';
 import type { Scan, ScanColumn } from './plan.ts';
 import { type Column, kindOfField, type Schema, storedField, storedKind } from './schema.ts';
 
@@ -269,7 +277,8 @@ class Narrowing {
     const hashed = joinColumns.find(({ name }) => isHashOfText(storedKind(scan.relation, name)));
     const unrecorded = [...valueColumns, ...joinColumns].find((column) => !isRecorded(scan, column));
     const toList = unrecorded ?? hashed;
-    if (!toList) return 'no equality on a key holds for all the rows that it reads. Filter by the tenant, or by another key';
+    if (!toList)
+      return 'no equality on a key holds for all the rows that it reads. Filter by the tenant, or by another key';
     const option = `{ ${JSON.stringify(scan.relation.watched!.name)}: [${JSON.stringify(toList.name)}] }`;
     const problem = unrecorded ? 'is not a key' : 'is recorded only as a hash, which no join can follow';
     return `${toList.name} ${problem}. To narrow by it, add it to \`tables\`, as in ${option}`;
@@ -277,7 +286,12 @@ class Narrowing {
 }
 
 /** The dependencies of one run of a plan's scans, and the reason for each that covers a whole table. */
-export function narrow(scans: readonly Scan[], parameters: readonly unknown[], schema: Schema, chosen?: ChosenArm) {
+export function narrow(
+  scans: readonly Scan[],
+  parameters: readonly unknown[],
+  schema: Schema,
+  chosen?: ChosenArm,
+) {
   const narrowing = new Narrowing(scans, parameters, schema, chosen);
   narrowing.settleAll();
   return { depends: narrowing.depends, reasons: [...narrowing.reasons] };

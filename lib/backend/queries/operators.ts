@@ -29,5 +29,8 @@ export function mayApply({ sides }: CatalogOperator, left: Family, right: Family
     if (own !== 'untyped') return own;
     return other === 'untyped' ? 'string' : other;
   };
-  return mayBeSame(familyOfType(sides[0]), typed(left, right)) && mayBeSame(familyOfType(sides[1]), typed(right, left));
+  return (
+    mayBeSame(familyOfType(sides[0]), typed(left, right)) &&
+    mayBeSame(familyOfType(sides[1]), typed(right, left))
+  );
 }

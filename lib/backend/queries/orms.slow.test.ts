@@ -266,10 +266,10 @@ describe('Prisma', () => {
       counted: await dependsOf(() => prisma.user.findMany({ select: { _count: true } })),
       raw: await dependsOf(() => prisma.$queryRaw`select 1 from teams`),
     };
-    const after = (table) => pages.renders(all, () => run(`update ${table} set id = id`));
-    expect(await after('teams')).toEqual(['named', 'raw']);
-    expect(await after('tasks')).toEqual(['counted', 'named', 'raw']);
-    expect(await after('comments')).toEqual(['raw']);
+    const after = (table, column) => pages.renders(all, () => run(`update ${table} set ${column} = 'new'`));
+    expect(await after('teams', 'name')).toEqual(['named', 'raw']);
+    expect(await after('tasks', 'title')).toEqual(['counted', 'named', 'raw']);
+    expect(await after('comments', 'body')).toEqual(['raw']);
   });
 
   test('a team with 50,000 tasks is still narrowed to that team', async () => {

@@ -55,7 +55,9 @@ export function eitherOf(outputs: Output[]): Output {
   const haveSameColumns = new Set(outputs.map(namesOf)).size === 1;
   if (haveSameColumns) return stacked(outputs);
   // Only a name that all the tables have is sure to mean a column of theirs.
-  const shared = outputs[0]!.columns.filter(({ name }) => name && outputs.every((each) => findIn([each], name)?.term));
+  const shared = outputs[0]!.columns.filter(
+    ({ name }) => name && outputs.every((each) => findIn([each], name)?.term),
+  );
   const columns = shared.map(({ name }) => {
     const term = oneOf(outputs.map((each) => findIn([each], name!)!.term));
     return { name, term: isOneKind(term) ? term : undefined };

@@ -67,6 +67,10 @@ export class Plan {
   writes = new Set<string>();
   /** The text reads something that changes with no write, such as the clock. */
   volatile = false;
+  /** Running the text again would do something: write, lock, or call a volatile function. */
+  hasEffects = false;
+  /** The literals of the text, any of which the app may have taken from its clock. */
+  literals: unknown[] = [];
   /** The text calls a function or reads a view of the app's, which a migration may make read more. */
   usesDefinitions = false;
   /** Set if the text may read any table, to the first reason that was found. */
@@ -136,21 +140,7 @@ export function cast(term: Term, kind: ValueKind | undefined): Term {
   if (!term || !kind) return undefined;
   const isLossless = ({ column }: ScanColumn) => column.kind && LOSSLESS_CASTS[column.kind]?.includes(kind);
   if (!term.filter(isColumn).every(isLossless)) return undefined;
-  return term.map((origin) => (isColumn(origin) ? { ...origin, castTo: kind } : { ...origin, casts: [...origin.casts, kind] }));
-}
-
-const CLOCK_WORD = /^\s*(now|today|tomorrow|yesterday)\b[\s\d:.+-]*(utc|z)?$/i;
-const DATE = /^\d{4}-\d\d-\d\d([ T]|$)/;
-const YEAR_MS = 31_536_000_000;
-
-/**
- * Whether a literal or a parameter may stand for the present. PostgreSQL reads 'now' and 'today 12:00' from its clock.
- * A date has mostly been computed from the app's, as has a number that is about the present in milliseconds or seconds.
- */
-export function mayBeFromClock(value: unknown): boolean {
-  if (value instanceof Date) return true;
-  if (typeof value === 'object' || typeof value === 'symbol' || `${value}`.length >= 40) return false;
-  const text = `${value}`;
-  const isNearNow = (ms: number) => Math.abs(ms - Date.now()) < YEAR_MS;
-  return CLOCK_WORD.test(text) || DATE.test(text) || isNearNow(Number(text)) || isNearNow(Number(text) * 1000);
+  return term.map((origin) =>
+    isColumn(origin) ? { ...origin, castTo: kind } : { ...origin, casts: [...origin.casts, kind] },
+  );
 }

@@ -1,5 +1,6 @@
 import type { Dependency } from '../dependencies/dependencies.ts';
 import { EVERY_TABLE } from '../triggers/change.ts';
+import type { SeenQuery } from './listeners.ts';
 
 /** A place where a page depends on more rows than it read, so that it will render more often than it needs to. */
 export interface Widening {
@@ -19,6 +20,10 @@ export interface Reads {
   /** The result may change with no write that we see: the query reads the clock, say, or a table that is not watched. */
   unwatched: boolean;
   widened: Widening[];
+  /** The query, if it only reads, and would read the same rows in a later render. */
+  checkable?: SeenQuery;
+  /** One of its values, such as today's date, may be another in a later render. */
+  usesAppsClock?: boolean;
 }
 
 /** How much of a query's SQL an explanation shows. */

@@ -26,7 +26,14 @@ interface CatalogCopy {
 }
 
 const signatureOf = (tables: readonly WatchedTable[]) =>
-  JSON.stringify(tables.map(({ channel, columns, family }) => [channel, [...columns], family]));
+  JSON.stringify(
+    tables.map(({ channel, columns, family, comparedColumns }) => [
+      channel,
+      [...columns],
+      family,
+      comparedColumns,
+    ]),
+  );
 
 export class SchemaCache {
   /** Undefined before the first read, and after a read that failed. */

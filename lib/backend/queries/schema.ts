@@ -11,7 +11,13 @@ import { fullName } from '../triggers/table-name.ts';
 import { fieldOf, kindOfType, type ValueKind } from '../triggers/values.ts';
 import type { WatchedTable } from '../triggers/watched-tables.ts';
 import type { SearchPath } from './search-path.ts';
-import type { CatalogColumn, CatalogFunction, CatalogOperator, CatalogRelation, QueryCatalog } from './catalog.ts';
+import type {
+  CatalogColumn,
+  CatalogFunction,
+  CatalogOperator,
+  CatalogRelation,
+  QueryCatalog,
+} from './catalog.ts';
 
 /** A relay may scan this many disk pages, 8 MB, without an index for each batch of changes. */
 const MAX_UNINDEXED_PAGES = 1000;
@@ -42,10 +48,13 @@ export function storedKind({ watched, columns }: Relation, column: string): Valu
 }
 
 /** The name of a column in changes and dependencies. */
-export const storedField = (relation: Relation, column: string) => fieldOf(column, storedKind(relation, column));
+export const storedField = (relation: Relation, column: string) =>
+  fieldOf(column, storedKind(relation, column));
 
 export function kindOfField(relation: Relation, field: string): ValueKind | undefined {
-  const column = [field, field.slice(1)].find((name) => relation.columns?.has(name) && storedField(relation, name) === field);
+  const column = [field, field.slice(1)].find(
+    (name) => relation.columns?.has(name) && storedField(relation, name) === field,
+  );
   return column === undefined ? undefined : storedKind(relation, column);
 }
 
@@ -103,7 +112,9 @@ export class Schema {
     const isTheApps = (relation: Relation) => relation.columns !== undefined;
     // `set role` changes what `"$user"` means in the path.
     const mayMean = path === 'unknown' ? isTheApps : isOnPathOfSomeRole;
-    return named.filter((relation) => relation === first || (mayMean(relation) && relation.schema !== 'tidings'));
+    return named.filter(
+      (relation) => relation === first || (mayMean(relation) && relation.schema !== 'tidings'),
+    );
   }
 
   /** The app's functions of this name, whatever their arguments. Without a schema, those of every schema. */

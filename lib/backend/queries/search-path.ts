@@ -7,14 +7,13 @@
  */
 export type SearchPath = readonly string[] | 'unknown';
 
-const MAY_SET_PATH = /\bset\s+((local|session)\s+)?("?search_path\b|schema\s+')|\bset_config\s*\(\s*'search_path'/i;
+const MAY_SET_PATH =
+  /\bset\s+((local|session)\s+)?("?search_path\b|schema\s+')|\bset_config\s*\(\s*'search_path'/i;
 /** A migration may give a function or a role its own path, which leaves the connection's alone. */
 const DEFINITION = /^\s*(create|alter)\b/i;
 const SET = /^set\s+(?:(local|session)\s+)?search_path\s*(?:=|\sto\s)(.+)$/is;
-const SET_CONFIG = /^select\s+set_config\(\s*'search_path'\s*,\s*(?:'([^']*)'|\$(\d+))(?:::text)?\s*,\s*(true|false)\s*\)$/i;
-const BEGINS = /^(begin|start)\b/i;
-/** Each of these may undo a `set`. */
-const MAY_UNDO = /(^|;)\s*(commit|end|rollback|abort|prepare\s+transaction|reset|discard)\b/i;
+const SET_CONFIG =
+  /^select\s+set_config\(\s*'search_path'\s*,\s*(?:'([^']*)'|\$(\d+))(?:::text)?\s*,\s*(true|false)\s*\)$/i;
 const SCHEMA_NAME = /^(?:"([^"]*)"|'([^']*)'|([a-z_$][\w$]*))$/i;
 
 /** The schemas in a list such as `north, "Public"`. */
@@ -31,33 +30,17 @@ export function maySetPath(text: string, values: readonly unknown[]): boolean {
   return values[0] === 'search_path' && text.includes('set_config');
 }
 
-/** A transaction, or a connection for as long as one user has it. Its statements are noted in the order that they run. */
-export class Session {
-  /** The path that its own statements have set. */
-  path?: SearchPath;
-
-  constructor(private isInTransaction = false) {}
-
-  note(text: string, values: readonly unknown[], setsPath: boolean): void {
-    for (const statement of setsPath ? text.split(';') : [text]) {
-      if (MAY_UNDO.test(statement)) {
-        this.path = undefined;
-        this.isInTransaction = false;
-      } else if (BEGINS.test(statement.trimStart())) {
-        this.isInTransaction = true;
-      } else if (setsPath && maySetPath(statement, values)) {
-        this.path = this.#pathSetBy(statement.trim(), values);
-      }
-    }
-  }
-
-  #pathSetBy(statement: string, values: readonly unknown[]): SearchPath {
-    const [, scope, list] = SET.exec(statement) ?? [];
-    const [, literal, parameter, isLocalText] = SET_CONFIG.exec(statement) ?? [];
-    const given = list ?? literal ?? values[Number(parameter) - 1];
-    const isLocal = /^(local|true)$/i.test(scope ?? isLocalText ?? '');
-    // Outside a transaction, a local setting ends with its own statement.
-    if (typeof given !== 'string' || (isLocal && !this.isInTransaction)) return 'unknown';
-    return parsePath(given);
-  }
+/** The path after one statement that may set it. */
+export function pathSetBy(
+  statement: string,
+  values: readonly unknown[],
+  isInTransaction: boolean,
+): SearchPath {
+  const [, scope, list] = SET.exec(statement) ?? [];
+  const [, literal, parameter, isLocalText] = SET_CONFIG.exec(statement) ?? [];
+  const given = list ?? literal ?? values[Number(parameter) - 1];
+  const isLocal = /^(local|true)$/i.test(scope ?? isLocalText ?? '');
+  // Outside a transaction, a local setting ends with its own statement.
+  if (typeof given !== 'string' || (isLocal && !isInTransaction)) return 'unknown';
+  return parsePath(given);
 }

@@ -39,6 +39,7 @@ export class Selects {
 
   select(statement: SelectStmt, outer: QueryLevel): Selection {
     const { withClause, larg, rarg, valuesLists, fromClause, whereClause, targetList, ...rest } = statement;
+    if (rest.lockingClause || rest.intoClause) this.statements.plan.hasEffects = true;
     const parent = this.from.with(withClause, outer);
     const level: QueryLevel = { parent, sources: [] };
 

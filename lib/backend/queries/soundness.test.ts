@@ -47,7 +47,10 @@ async function resultOf(client, query) {
 
 async function randomPages(random, sql, lookups, client, analyser) {
   async function pageOf(query, result, maxBytes) {
-    const { depends } = await analyser.fit(analyser.analyse({ ...query, searchPath: SEARCH_PATH }).depends, maxBytes);
+    const { depends } = await analyser.fit(
+      analyser.analyse({ ...query, searchPath: SEARCH_PATH }).depends,
+      maxBytes,
+    );
     return { query, result, depends: JSON.parse(JSON.stringify(depends)) };
   }
 

@@ -20,7 +20,9 @@ type Narrowed = ReturnType<typeof narrow>;
 
 function orsIn(condition: Condition): { any: Condition[] }[] {
   if ('all' in condition) return condition.all.flatMap(orsIn);
-  return 'any' in condition && condition.any.length > 1 && condition.any.length <= MAX_ARMS ? [condition] : [];
+  return 'any' in condition && condition.any.length > 1 && condition.any.length <= MAX_ARMS
+    ? [condition]
+    : [];
 }
 
 const countWholeTables = ({ depends }: Narrowed) =>

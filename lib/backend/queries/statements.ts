@@ -5,7 +5,8 @@
  * queries of their own, so their definitions are parsed and read into the same plan, as if they were subqueries.
  *
  * This file reads whole statements and those definitions. It hands the parts of a statement to selects.ts,
- * from-clauses.ts, conditions.ts and expressions.ts, which call back through `Statements` for each subquery, table and function.
+ * from-clauses.ts, conditions.ts and expressions.ts, which call back through `Statements` for each subquery, table and
+ * function.
  */
 import type { InsertStmt, Node, RangeVar, UpdateStmt } from 'libpg-query';
 import type { CatalogFunction } from './catalog.ts';
@@ -74,6 +75,7 @@ class StatementReader implements Statements {
     if ('SelectStmt' in node) return this.#selects.select(node.SelectStmt, level);
 
     const [type = ''] = Object.keys(node);
+    if (!['', 'ReturnStmt', 'List'].includes(type)) this.plan.hasEffects = true;
     if ('InsertStmt' in node) this.#insert(node.InsertStmt, level);
     else if ('UpdateStmt' in node) this.#updateOrDelete(node.UpdateStmt, node.UpdateStmt.fromClause, level);
     else if ('DeleteStmt' in node) this.#updateOrDelete(node.DeleteStmt, node.DeleteStmt.usingClause, level);

@@ -4,7 +4,15 @@
  * A query is lazy, and may be used as a fragment of another, so it is told of when it is awaited and not when it is made.
  * A call of a function cannot be patched, so the function is wrapped in a proxy.
  */
-import { listenersNow, mark, tell, type TrackedClient, trackedClientOf, wrap } from './listeners.ts';
+import {
+  listenersNow,
+  mark,
+  newClient,
+  tell,
+  type TrackedClient,
+  trackedClientOf,
+  wrap,
+} from './listeners.ts';
 
 interface Statement {
   query?: string;
@@ -43,8 +51,9 @@ const proxies = new WeakSet<object>();
 /** Undefined unless this is such a function. */
 export function trackNeon(client: object): object | undefined {
   if (typeof client !== 'function' || !('transaction' in client) || 'begin' in client) return undefined;
-  // Apps make one for each request, and it hides its URL. So it is not asked where it is, and is taken to be on our database.
-  if (mark(client, { kind: "Neon's neon()", instances: new Map() })) {
+  // Apps make one for each request, and it hides its URL. So it is not asked where it is, and is taken to be on our
+  // database.
+  if (mark(client, newClient("Neon's neon()"))) {
     const tracked = trackedClientOf(client)!;
     const tellAll = (queries: unknown) => {
       if (Array.isArray(queries)) for (const query of queries) tellOf(query as NeonQuery, tracked);

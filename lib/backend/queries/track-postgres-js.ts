@@ -7,8 +7,19 @@
 import type pg from 'pg';
 import { processWide } from '../../shared/support/process-wide.ts';
 import { resilientPool } from '../database/pool.ts';
-import { inThisContext, listenersNow, mark, type Sending, tell, type TrackedClient, trackedClientOf, wrap } from './listeners.ts';
-import { Session } from './search-path.ts';
+import {
+  inThisContext,
+  listenersNow,
+  mark,
+  newClient,
+  type OnRows,
+  type Sending,
+  tell,
+  type TrackedClient,
+  trackedClientOf,
+  wrap,
+} from './listeners.ts';
+import { Session } from './session.ts';
 
 /** A lazy query of postgres.js. It is sent once `handle` is called, as `then`, `execute` and `cursor` do. */
 interface Query {
@@ -17,6 +28,9 @@ interface Query {
   executed: boolean;
   cursorFn?: unknown;
   forEachFn?: unknown;
+  /** Version 3 sets this for `values()` and `raw()`. */
+  isRaw?: boolean | 'values';
+  values?(): Query;
   /** Version 3 sets these two, in this order, when it has put fragments and helpers together. */
   string?: string;
   parameters?: unknown[];
@@ -27,16 +41,42 @@ interface Query {
 }
 
 interface Sql {
-  unsafe(text: string): Query;
-  options: Pick<pg.PoolConfig, 'user' | 'database'> & { host: string[]; port: number[]; pass?: string; ssl?: unknown };
+  unsafe(text: string, values?: unknown[]): Query;
+  options: Pick<pg.PoolConfig, 'user' | 'database'> & {
+    host: string[];
+    port: number[];
+    pass?: string;
+    ssl?: unknown;
+  };
 }
 
 /** The session of each transaction's and each reserved connection's handler. */
 const sessions = processWide('postgresSessions', () => new WeakMap<object, Session>());
 
+/** Each client's own function, through which its checks go. */
+const roots = processWide('postgresRoots', () => new WeakMap<TrackedClient, Sql>());
+
+function repeatOf(client: TrackedClient, { cursorFn, forEachFn, isRaw, parts }: Query): Sending['repeat'] {
+  // The rows of these do not come with the result.
+  if (cursorFn || forEachFn || parts) return undefined;
+  async function send(text: string, values: unknown[]) {
+    const query = roots.get(client)!.unsafe(text, values);
+    return await ((isRaw === 'values' ? query.values!() : query) as unknown as PromiseLike<unknown>);
+  }
+  return { send, form: isRaw };
+}
+
 /** Tells of the query once the driver has its text, which is before it is sent. */
 function tellWhenBuilt(query: Query, sending: Sending): void {
-  if (query.built) return tell(sending, query.built.text, query.built.values);
+  let onRows: OnRows | undefined;
+  wrap(query, 'resolve', (resolve, args) => {
+    onRows?.(args[0]);
+    return resolve(args);
+  });
+  if (query.built) {
+    onRows = tell(sending, query.built.text, query.built.values);
+    return;
+  }
   const field = 'built' in query ? 'built' : 'parameters';
   const unset = query[field];
   let told = false;
@@ -46,8 +86,8 @@ function tellWhenBuilt(query: Query, sending: Sending): void {
     set(value: unknown) {
       Object.defineProperty(query, field, { value, writable: true, enumerable: true });
       told = true;
-      if (query.built) tell(sending, query.built.text, query.built.values);
-      else tell(sending, query.string, query.parameters);
+      const { text, values } = query.built ?? { text: query.string, values: query.parameters };
+      onRows = tell(sending, text, values);
     },
   });
   // With no connection it is never built, and the page may show that failure in place of its data.
@@ -65,7 +105,12 @@ function patchQueries(prototype: Query): void {
     if (!client) return handle(args);
     query.cursorFn &&= inThisContext(query.cursorFn);
     query.forEachFn &&= inThisContext(query.forEachFn);
-    const sending = { client, listeners: listenersNow(client), session: sessions.get(query.handler) };
+    const sending = {
+      client,
+      listeners: listenersNow(client),
+      session: sessions.get(query.handler),
+      repeat: repeatOf(client, query),
+    };
     for (const part of query.parts ?? [query]) tellWhenBuilt(part, sending);
     return handle(args);
   });
@@ -88,7 +133,9 @@ function patchSql<Client extends Sql>(sql: Client, client: TrackedClient, sessio
     return reserving;
   });
   const scoped = (work: unknown) =>
-    typeof work === 'function' ? (inner: Sql): unknown => work(patchSql(inner, client, session ?? new Session(true))) : work;
+    typeof work === 'function'
+      ? (inner: Sql): unknown => work(patchSql(inner, client, session ?? new Session(true)))
+      : work;
   wrap(sql, 'begin', (begin, args) => begin(args.map(scoped)));
   wrap(sql, 'savepoint', (savepoint, args) => {
     const isTemplate = Array.isArray(args[0]);
@@ -112,6 +159,8 @@ export function trackPostgresJs(client: object): TrackedClient | undefined {
   if (!('handle' in sample && sample.handler)) return undefined;
   patchQueries(Object.getPrototypeOf(sample) as Query);
   const ask = async (text: string) => await (sql.unsafe(text) as unknown as PromiseLike<unknown>);
-  patchSql(sql, { kind: 'a postgres.js client', instances: new Map(), ask, database: () => poolLike(sql) });
-  return trackedClientOf(sql);
+  patchSql(sql, { ...newClient('a postgres.js client'), ask, database: () => poolLike(sql) });
+  const tracked = trackedClientOf(sql)!;
+  if (!roots.has(tracked)) roots.set(tracked, sql);
+  return tracked;
 }

@@ -13,15 +13,30 @@ import type pg from 'pg';
 import { processWide } from '../../shared/support/process-wide.ts';
 import type { Database } from '../database/driver.ts';
 import { isPostgresUrl, resilientPool } from '../database/pool.ts';
-import { type Listener, listenersNow, mark, OWN_QUERY, tell, type TrackedClient, trackedClientOf, wrap } from './listeners.ts';
+import {
+  type Listener,
+  listenersNow,
+  mark,
+  newClient,
+  OWN_QUERY,
+  tell,
+  type TrackedClient,
+  trackedClientOf,
+  wrap,
+} from './listeners.ts';
 import { type DataModel, type ProtocolQuery, tablesOf } from './prisma-models.ts';
-import { Session } from './search-path.ts';
+import { Session } from './session.ts';
 
 /** The parts of a Prisma client that are used. The clients that `$extends` makes share them. */
 interface PrismaInsides {
   _requestHandler?: { dataloader?: { options?: Record<string, unknown> } };
   _engineConfig?: {
-    adapter?: { adapterName?: string; connect?(): Promise<object>; externalPool?: pg.Pool; config?: pg.PoolConfig };
+    adapter?: {
+      adapterName?: string;
+      connect?(): Promise<object>;
+      externalPool?: pg.Pool;
+      config?: pg.PoolConfig;
+    };
     /** Prisma 5 and 6 have their URL in one of these. */
     overrideDatasources?: Record<string, { url?: string }>;
     inlineDatasources?: Record<string, { url?: { fromEnvVar?: string; value?: string } }>;
@@ -48,8 +63,26 @@ const running = processWide('prisma', () => new AsyncLocalStorage<Batch>());
 
 const transactions = processWide('prismaTransactions', () => new WeakMap<object, Session>());
 
+const clientsOfTransactions = processWide(
+  'prismaTransactionClients',
+  () => new WeakMap<object, TrackedClient>(),
+);
+
+function repeatOf(run: (args: unknown[]) => unknown, { argTypes }: { argTypes?: unknown }) {
+  const send = async (sql: string, args: unknown[]) =>
+    ((await run([{ sql, args, argTypes }])) as { rows: unknown }).rows;
+  return { send, form: argTypes };
+}
+
 function patchTransaction(transaction: object): object {
-  transactions.set(transaction, new Session(true));
+  const session = new Session(true);
+  transactions.set(transaction, session);
+  // Prisma sends its `commit` outside any operation, and then calls this.
+  wrap(transaction, 'commit', async (commit, args) => {
+    await commit(args);
+    const client = clientsOfTransactions.get(transaction);
+    if (client) tell({ client, listeners: [], session }, 'commit')?.(undefined);
+  });
   return patchQueryable(transaction);
 }
 
@@ -61,15 +94,24 @@ function patchQueryable<Queryable extends object>(queryable: Queryable): Queryab
       wrap(owner, method, (run, args, self) => {
         const { sql, args: values } = args[0] as { sql?: string; args?: unknown[] };
         const batch = running.getStore();
-        if (batch) {
-          batch.hasShownSql = true;
-          tell({ ...batch, session: transactions.get(self) }, sql, values);
-        }
-        return run(args);
+        if (!batch) return run(args);
+        batch.hasShownSql = true;
+        const session = transactions.get(self);
+        // A transaction's own queryable is gone by the time of a check.
+        const repeat = method === 'queryRaw' && !session ? repeatOf(run, args[0] as object) : undefined;
+        if (session) clientsOfTransactions.set(self, batch.client);
+        const onRows = tell({ ...batch, session, repeat }, sql, values);
+        if (!onRows) return run(args);
+        return (run(args) as Promise<{ rows?: unknown }>).then((result) => {
+          onRows(result?.rows);
+          return result;
+        });
       });
     }
     if (Object.hasOwn(owner, 'startTransaction'))
-      wrap(owner, 'startTransaction', (start, args) => (start(args) as Promise<object>).then(patchTransaction));
+      wrap(owner, 'startTransaction', (start, args) =>
+        (start(args) as Promise<object>).then(patchTransaction),
+      );
   }
   return queryable;
 }
@@ -106,7 +148,7 @@ function patchLoader(loader: object, options: object, client: PrismaInsides): vo
   async function runBatch(operations: Operation[], load: () => unknown): Promise<unknown> {
     const asking = operations.flatMap((each) => askers.get(each) ?? []);
     const batch: Batch = {
- client: tracked,
+      client: tracked,
       listeners: [...new Set(asking.flatMap(({ listeners }) => listeners))],
       hasShownSql: false,
     };
@@ -132,7 +174,8 @@ function patchLoader(loader: object, options: object, client: PrismaInsides): vo
     askers.set(args[0] as Operation, { listeners, context: new AsyncResource('tidings.query') });
     return request(args);
   });
-  // The `findUnique` calls of one tick become one query. Those of two requests must not, or each would read the other's row.
+  // The `findUnique` calls of one tick become one query. Those of two requests must not, or each would read the other's
+  // row.
   wrap(options, 'batchBy', (batchBy, args) => {
     const name = batchBy(args) as string | undefined;
     const operation = args[0] as Operation;
@@ -147,7 +190,8 @@ function patchLoader(loader: object, options: object, client: PrismaInsides): vo
 
 function databaseOf({ _engineConfig: config = {} }: PrismaInsides): Database | undefined {
   const { adapter, overrideDatasources = {}, inlineDatasources = {} } = config;
-  if (adapter?.adapterName === '@prisma/adapter-pg') return adapter.externalPool ?? resilientPool(adapter.config ?? {});
+  if (adapter?.adapterName === '@prisma/adapter-pg')
+    return adapter.externalPool ?? resilientPool(adapter.config ?? {});
   const inline = Object.values(inlineDatasources)[0]?.url;
   const urls = [adapter?.config?.connectionString, Object.values(overrideDatasources)[0]?.url, inline?.value];
   return [...urls, process.env[inline?.fromEnvVar ?? '']].find((url) => url && isPostgresUrl(url));
@@ -160,7 +204,7 @@ export function trackPrisma(client: PrismaInsides): TrackedClient | undefined {
   if (!options || !['batchBy', 'singleLoader', 'batchLoader'].every((name) => name in options))
     return undefined;
   const ask = async (sql: string) => await client.$queryRawUnsafe!(sql);
-  const tracked = { kind: 'a Prisma client', instances: new Map(), ask, database: () => databaseOf(client) };
+  const tracked = { ...newClient('a Prisma client'), ask, database: () => databaseOf(client) };
   if (mark(loader, tracked)) patchLoader(loader, options, client);
   return trackedClientOf(loader);
 }

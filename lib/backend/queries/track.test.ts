@@ -84,17 +84,24 @@ describe('pg', () => {
       const cursor = client.query(new Cursor(ONE, [1]));
       await new Promise((done) => cursor.read(1, () => done(other.query(ONE, [2]))));
       await new Promise((done) => cursor.close(() => done(other.query(ONE, [3]))));
-      await new Promise((done) => client.query(new pg.Query('select')).on('row', () => done(other.query(ONE, [4]))));
+      await new Promise((done) =>
+        client.query(new pg.Query('select')).on('row', () => done(other.query(ONE, [4]))),
+      );
     }).finally(() => client.release());
     expect(seen.map(Number)).toEqual([1, 2, 3, 4]);
   });
 
   test('a read counts although it gets no connection', async () => {
-    const pool = tracked(new pg.Pool({ connectionString: database.url, max: 1, connectionTimeoutMillis: 500 }));
+    const pool = tracked(
+      new pg.Pool({ connectionString: database.url, max: 1, connectionTimeoutMillis: 500 }),
+    );
     const held = await pool.connect();
     onTestFinished(() => (held.release(), pool.end()));
     const fail = (work) => seenIn(() => expect(work()).rejects.toThrow(/timeout/));
-    expect(await Promise.all([fail(() => pool.query(ONE, [1])), fail(() => pool.connect())])).toEqual([[{ text: ONE, values: [1] }], [{}]]);
+    expect(await Promise.all([fail(() => pool.query(ONE, [1])), fail(() => pool.connect())])).toEqual([
+      [{ text: ONE, values: [1] }],
+      [{}],
+    ]);
   });
 
   test('a config may inherit its fields', async () => {

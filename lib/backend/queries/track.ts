@@ -8,7 +8,11 @@ import { trackPrisma } from './track-prisma.ts';
  * Has each query of a database client told to the listener that `listenerNow` gives in the context that asks for it.
  * The client is patched in place, and is the `client` of the result, except for Neon's function, which can only be wrapped.
  */
-export function track<Client>(client: Client, instanceName: string, listenerNow: ListenerNow): { client: Client; tracked: TrackedClient } {
+export function track<Client>(
+  client: Client,
+  instanceName: string,
+  listenerNow: ListenerNow,
+): { client: Client; tracked: TrackedClient } {
   const given = Object(client) as object;
   const wrapped = trackNeon(given);
   const tracked = wrapped

@@ -63,7 +63,7 @@ export class Admission {
   nextBatch(): Subscription[] {
     const batch = [];
     for (const subscription of this.parts.registry.waiting) {
-      if (!subscription.peer.congested && !subscription.isCheckingSession) batch.push(subscription);
+      if (!subscription.peer.congested && !subscription.isBeingChecked) batch.push(subscription);
       if (batch.length === MAX_BATCH_SIZE) break;
     }
     return batch;
@@ -91,6 +91,12 @@ export class Admission {
         if (!verdict || !registry.waiting.has(subscription)) continue;
         if ('refusal' in verdict) {
           delivery.refuse(peer, id, verdict.refusal, channel);
+        } else if (
+          changes.has(subscription) &&
+          !subscription.checked &&
+          instance.checks.knows(subscription.tracked?.check)
+        ) {
+          void this.#checkQueries(subscription, head, changes.get(subscription)!);
         } else {
           const missed = whileAllowed(verdict.missed, subscription, guardChanges.get(subscription));
           this.#join(subscription, head, missed, changes.get(subscription));
@@ -128,15 +134,24 @@ export class Admission {
     const { instance, registry, delivery, wake } = this.parts;
     const due = subscriptions.filter((subscription) => needsSessionCheck(instance, subscription));
     if (due.length === 0) return;
-    for (const subscription of due) subscription.isCheckingSession = true;
+    for (const subscription of due) subscription.isBeingChecked = true;
     const signedOut = await withEndedSessions(instance, due);
     for (const subscription of due) {
       const { peer, id, channel } = subscription;
-      subscription.isCheckingSession = false;
+      subscription.isBeingChecked = false;
       if (signedOut.has(subscription) && registry.waiting.has(subscription))
         delivery.refuse(peer, id, SESSION_OVER, channel);
     }
     wake();
+  }
+
+  /** `joined` with no `stale` beside it makes a page say `live`, so it waits for the check, outside the hub's loop. */
+  async #checkQueries(subscription: Subscription, upTo: number, { channels }: MissedChanges): Promise<void> {
+    subscription.isBeingChecked = true;
+    const isSame = await this.parts.instance.checks.isSame(subscription.tracked!.check!, channels);
+    subscription.checked = { upTo, isSame };
+    subscription.isBeingChecked = false;
+    this.parts.wake();
   }
 
   #join(subscription: Subscription, head: number, missed: Entry[], changes?: MissedChanges): void {
@@ -156,7 +171,8 @@ export class Admission {
       const identities = presence.identities(channel);
       if (identities) outgoing.send(peer, packet('presence', channel, identities));
     }
-    if (changes) staleness.mark(changes.hit);
+    // What has changed since a check that found nothing is checked as for any live subscription.
+    if (changes) staleness.mark(changes.hit, subscription.checked?.isSame ? changes.channels : undefined);
 
     if (replay.length > 0) counters.replays++;
     instance.diagnostics.trace('subscription', () => ({

@@ -7,6 +7,7 @@
  * guard. What has gathered is then sent, and those subscriptions are ended or held before that transaction's events.
  */
 import type { Body, Refusal } from '../../shared/protocol/protocol.ts';
+import { getOrAdd } from '../../shared/support/maps.ts';
 import type { Hit } from '../dependencies/dependents.ts';
 import type { Parents } from '../dependencies/parents.ts';
 import { byTransaction, type Entry, reachesBrowsers } from '../log/entry.ts';
@@ -62,6 +63,7 @@ export class Delivery {
     const { registry, staleness, counters } = this.parts;
     const gathered = new Map<string, Entry[]>();
     const lastHits = new Map<Subscription, Hit<Subscription>>();
+    const hitChannels = new Map<Subscription, Set<string>>();
     let hadSeveral = false;
     const flush = () => {
       for (const [channel, events] of gathered) {
@@ -82,6 +84,7 @@ export class Delivery {
       const tripped = new Set<Subscription>();
       for (const hit of staleness.hits(transaction, parents)) {
         if (supersedesEarlierHit(hit) || !lastHits.has(hit.holder)) lastHits.set(hit.holder, hit);
+        getOrAdd(hitChannels, hit.holder, () => new Set()).add(hit.entry.channel);
         if (isGuard(hit.dependency) && !hit.holder.held) tripped.add(hit.holder);
       }
       if (tripped.size > 0) flush();
@@ -95,7 +98,7 @@ export class Delivery {
       }
     }
     flush();
-    for (const hit of lastHits.values()) staleness.mark(hit);
+    for (const hit of lastHits.values()) staleness.mark(hit, hitChannels.get(hit.holder));
     return hadSeveral;
   }
 

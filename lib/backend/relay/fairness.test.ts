@@ -103,7 +103,8 @@ test('a page hears late of a table that its own render wrote to, and at once of 
   beginRender();
   const client = connect((await startRelay(pubsub)).url);
   const page = await insidesOf(pubsub).openPage('Visited', () => undefined);
-  for (const text of ['insert into visits values (1)', 'select from visits, news']) await pool.query(text);
+  for (const text of ['select from visits', 'select from news', 'insert into visits values (1)'])
+    await pool.query(text);
   const seen = await follow(client, { $live: (await page.ticket('complete')).ticket });
   expect(seen.stale).toEqual([]);
   expect(warn).toHaveBeenCalledWith(

@@ -93,7 +93,9 @@ export class Hub {
     const registry = this.#registry;
     const outgoing = this.#outgoing;
     this.#renderQueue = new RenderQueue(instance);
-    this.#loads = new Loads(counters, instance.widenings, (route, hasChanged) => sweep.noteResult(route, hasChanged));
+    this.#loads = new Loads(counters, instance.widenings, (route, hasChanged) =>
+      sweep.noteResult(route, hasChanged),
+    );
     const sweep: Sweep = new Sweep(instance, this.#loads, {
       position: () => this.position ?? 0,
       reserveRender: () => this.#renderQueue.reserveForSweep(),
@@ -247,7 +249,10 @@ export class Hub {
     for (const [peer, id] of syncs) {
       // A subscription that has yet to join has not had its replay, so its peer is answered in a later round.
       if (peer.waitingCount > 0) continue;
-      peer.send(packet('synced', id));
+      const answer = () => peer.send(packet('synced', id));
+      const checking = this.#staleness.checks.settled(peer);
+      if (checking) void checking.then(answer);
+      else answer();
       // A newer `sync` that arrived during this round needs a round of its own.
       if (this.#pendingSyncs.get(peer) === id) this.#pendingSyncs.delete(peer);
     }

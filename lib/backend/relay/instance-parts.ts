@@ -1,10 +1,11 @@
 import type { SessionOptions } from '../access/sessions.ts';
+import type { Checks } from '../checks/checks.ts';
 import type { ParentSource } from '../dependencies/parents.ts';
 import type { LogDatabase } from '../log/log-database.ts';
 import type { Poller } from '../log/poller.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
 import type { PubSubLimits } from '../operator/limits.ts';
-import type { Widenings } from '../operator/widenings.ts';
+import type { Widenings } from '../queries/widenings.ts';
 import type { TableWatcher } from '../triggers/watcher.ts';
 
 /** The parts of an instance that a relay uses. The instance imports this room, so its own type cannot be named here. */
@@ -16,6 +17,7 @@ export interface InstanceParts {
   readonly limits: PubSubLimits;
   readonly diagnostics: Diagnostics;
   readonly widenings: Widenings;
+  readonly checks: Checks;
   /** How to check the app's sessions. Undefined if the app has none, or its code does not run in this process. */
   sessions(): SessionOptions | undefined;
   /** The most renders a second. Undefined if the relay should find out what the server can bear. */

@@ -7,7 +7,7 @@
  */
 import type { LoadReport } from '../../shared/protocol/protocol.ts';
 import { BoundedMap, getOrAdd } from '../../shared/support/maps.ts';
-import type { Widenings } from '../operator/widenings.ts';
+import type { Widenings } from '../queries/widenings.ts';
 import type { Counters, StaleCause } from './metrics.ts';
 import type { Peer, Subscription } from './peer.ts';
 
@@ -34,19 +34,23 @@ export class Loads {
     private readonly onSwept: (route: string, hasChanged: boolean) => void,
   ) {}
 
-  /** Call this for each `stale`. Gives the number for its field `load`, if the client will report. */
-  ask({ peer, page, tracked, reportsLoads }: Subscription, cause: StaleCause): number | undefined {
+  /**
+   * Call this for each `stale`. Gives the number for its field `load`, if the client will report. A sample is a
+   * load for which no cause is known, so that a change in it shows that the route reads something untracked.
+   */
+  ask({ peer, page, reportsLoads }: Subscription, cause: StaleCause, isSample = false): number | undefined {
     this.counters.stale[cause]++;
     if (!reportsLoads) return undefined;
-    const loads = this.#byPeer.get(peer) ?? { unreported: new BoundedMap(MAX_UNREPORTED_PER_PEER), toldAt: -Infinity };
+    const loads = this.#byPeer.get(peer) ?? {
+      unreported: new BoundedMap(MAX_UNREPORTED_PER_PEER),
+      toldAt: -Infinity,
+    };
     this.#byPeer.set(peer, loads);
     const at = performance.now();
     if (cause !== 'sweep') loads.toldAt = at;
     if (page === undefined) return undefined;
     this.#lastLoad++;
-    const isSweep = cause === 'sweep';
-    // A page that is known to read the clock says nothing of its route by changing.
-    loads.unreported.set(this.#lastLoad, { route: page, isSweep, isSample: isSweep && tracked?.sweep !== 'always', at });
+    loads.unreported.set(this.#lastLoad, { route: page, isSweep: cause === 'sweep', isSample, at });
     return this.#lastLoad;
   }
 
@@ -71,6 +75,7 @@ export class Loads {
   }
 
   #checkWaste(route: string, unchanged: number, all: number): void {
-    if (unchanged % MANY_UNCHANGED === 0 && unchanged > all / 2) this.widenings.noteWaste(route, unchanged, all);
+    if (unchanged % MANY_UNCHANGED === 0 && unchanged > all / 2)
+      this.widenings.noteWaste(route, unchanged, all);
   }
 }

@@ -104,20 +104,38 @@ async function databaseMetrics(store: LogDatabase, position?: number): Promise<s
 
 function liveMetrics({ stale, renders }: Counters, { wide }: Gauges): string[] {
   const byRoute = (name: string, help: string, amountOf: (counts: RenderCounts) => number) =>
-    metricBy('route', name, help, [...renders].map(([route, counts]) => [route, amountOf(counts)]));
+    metricBy(
+      'route',
+      name,
+      help,
+      [...renders].map(([route, counts]) => [route, amountOf(counts)]),
+    );
   return [
-    metricBy('cause', 'stale_total', 'Pages and queries that were told to load again.', Object.entries(stale)),
+    metricBy(
+      'cause',
+      'stale_total',
+      'Pages and queries that were told to load again.',
+      Object.entries(stale),
+    ),
     byRoute('renders_total', 'Renders and refetches that the relay called for.', ({ all }) => all),
     byRoute('unchanged_renders_total', 'Those that changed nothing.', ({ unchanged }) => unchanged),
-    byRoute('unchanged_render_ratio', 'Their share since the start.', ({ all, unchanged }) => unchanged / all),
-    metricBy('route', 'wide_subscriptions', 'Subscriptions that depend on every table.', [...wide.everyTable]),
-    metricBy('route', 'whole_table_subscriptions', 'Those that depend on all of some table.', [...wide.wholeTable]),
+    byRoute(
+      'unchanged_render_ratio',
+      'Their share since the start.',
+      ({ all, unchanged }) => unchanged / all,
+    ),
+    metricBy('route', 'wide_subscriptions', 'Subscriptions that depend on every table.', [
+      ...wide.everyTable,
+    ]),
+    metricBy('route', 'whole_table_subscriptions', 'Those that depend on all of some table.', [
+      ...wide.wholeTable,
+    ]),
   ];
 }
 
 /** The relay's figures in Prometheus's text format. Those that need the database are left out while it is down. */
 export async function renderMetrics(
-  { store, poller }: InstanceParts,
+  { store, poller, checks }: InstanceParts,
   counters: Counters,
   gauges: Gauges,
 ): Promise<string> {
@@ -133,6 +151,8 @@ export async function renderMetrics(
     metric('replays_total', 'Subscriptions that began with missed events.', counters.replays),
     metricBy('reason', 'refusals_total', 'Refused subscriptions and dropped sockets.', refusals),
     ...liveMetrics(counters, gauges),
+    metricBy('result', 'checks_total', 'Checks before a render.', Object.entries(checks.counts)),
+    metric('remembered_bytes', 'What the queries for those checks take, at most.', checks.remembered.bytes),
     ...(fromDatabase ?? []),
   ].join('');
 }

@@ -17,6 +17,8 @@ import type { Subscription } from './peer.ts';
 export interface MissedChanges {
   /** The change to tell the subscription of. */
   hit: Hit<Subscription>;
+  /** The channels of the changes that were found. They are all there if the subscription's queries can be checked. */
+  channels: Set<string>;
   /** Set if a guard was tripped: the position at which the first transaction to do so ends. Events are held from there. */
   heldFrom?: number;
 }
@@ -39,8 +41,8 @@ export const needsLaterChanges = ({ depends = [] }: Subscription, isHeld: boolea
   depends.some((dependency) => dependency.record || (isGuard(dependency) && !isHeld));
 
 /** The position after which changes to a dependency count. It can be earlier than the ticket's own. */
-function startOf({ position = 0 }: Subscription, { guardsFrom, from }: Dependency): number {
-  return Math.min(guardsFrom ?? position, from ?? Infinity);
+function startOf({ position = 0, checked }: Subscription, { guardsFrom, from }: Dependency): number {
+  return checked?.isSame ? checked.upTo : Math.min(guardsFrom ?? position, from ?? Infinity);
 }
 
 /** For each channel that the batch needs to read, the earliest position that any subscription needs. */
@@ -86,14 +88,16 @@ export async function missedChanges(
   const cutPositions = new Set(cuts.map(({ position }) => position));
   const transactions = [...cuts.map((cut) => [cut]), ...byTransaction(entries.filter(({ cut }) => !cut))];
 
+  const checkable = new Set(batch.filter(({ tracked }) => instance.checks.knows(tracked?.check)));
   const missed = new Map<Subscription, MissedChanges>();
   for (const transaction of transactions) {
     // The hits are copied, because the loop deletes from `dependents`.
     for (const hit of [...dependents.hits(transaction, parents)]) {
       const { holder, dependency, entry } = hit;
       if (entry.position <= startOf(holder, dependency)) continue;
-      const found = missed.get(holder) ?? { hit };
+      const found = missed.get(holder) ?? { hit, channels: new Set<string>() };
       missed.set(holder, found);
+      found.channels.add(entry.channel);
       if (supersedesEarlierHit(hit)) found.hit = hit;
       if (isGuard(dependency)) {
         // A cut does not say when the guard tripped, so every event is held.
@@ -101,7 +105,8 @@ export async function missedChanges(
         found.heldFrom = Math.min(found.heldFrom ?? Infinity, trippedAt);
       }
       const isHeld = found.heldFrom !== undefined;
-      if (!isOwnWrite(hit) && !needsLaterChanges(holder, isHeld)) dependents.delete(holder);
+      const needsAll = checkable.has(holder) || isOwnWrite(hit) || needsLaterChanges(holder, isHeld);
+      if (!needsAll) dependents.delete(holder);
     }
   }
   return missed;

@@ -42,8 +42,10 @@ export interface Subscription
   wantsFlashes?: boolean;
   /** Whether the client will say what each load came to. */
   reportsLoads?: boolean;
-  /** While waiting: the app is being asked whether the session is active, so the subscription cannot join yet. */
-  isCheckingSession?: boolean;
+  /** While waiting: its session or its queries are being checked, so the subscription cannot join yet. */
+  isBeingChecked?: boolean;
+  /** What the check found of the changes that it had missed, up to this position. */
+  checked?: { upTo: number; isSame: boolean };
   /** While live: a guard has tripped, so the viewer may have lost access, and gets no more events. */
   held?: boolean;
   /** While live: the number of the last fan-out before it joined. It can be sent patches against any later one. */

@@ -30,7 +30,8 @@ const PROBE_TIMEOUT_MS = 2000;
 
 const MALFORMED: Refusal = {
   reason: 'invalid',
-  detail: 'The message is not a well-formed follow, leave, sync, turn, done or loaded. Browsers cannot publish.',
+  detail:
+    'The message is not a well-formed follow, leave, sync, turn, done or loaded. Browsers cannot publish.',
 };
 
 export class ForbiddenOriginError extends Error {}

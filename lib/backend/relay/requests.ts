@@ -1,5 +1,10 @@
 // Anyone can connect and send anything. The shape of each message is checked here, so that the hub can trust its types.
-import { FOLLOW_BATCH, type FollowExtras, type FollowRequest, type LoadReport } from '../../shared/protocol/protocol.ts';
+import {
+  FOLLOW_BATCH,
+  type FollowExtras,
+  type FollowRequest,
+  type LoadReport,
+} from '../../shared/protocol/protocol.ts';
 
 export type PeerRequest =
   | { name: 'follow'; requests: FollowRequest[] }

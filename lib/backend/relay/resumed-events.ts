@@ -13,7 +13,11 @@ import { isGuard } from './missed-changes.ts';
 import type { Subscription } from './peer.ts';
 
 /** For each resuming subscription whose guards have changed, the position at which the last such transaction ends. */
-export async function lastGuardChanges(instance: InstanceParts, batch: Subscription[], head: number): Promise<Map<Subscription, number>> {
+export async function lastGuardChanges(
+  instance: InstanceParts,
+  batch: Subscription[],
+  head: number,
+): Promise<Map<Subscription, number>> {
   const guards = new Dependents<Pick<Subscription, 'channel' | 'depends'> & { of: Subscription }>();
   let start = head;
   for (const subscription of batch) {

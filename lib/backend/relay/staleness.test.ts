@@ -247,7 +247,8 @@ describe.each(Object.keys(TRANSPORTS))('stale tickets over %s', (transport) => {
   test('a new ticket takes over no event from before the last change to what let its viewer in', async () => {
     const { pubsub, tickets } = await setUp();
     const socket = await rawSocket((await startSockets(pubsub)).url, { auth: { protocol: 2 } });
-    const guarded = async () => (await inRequest(() => tickets.page({ members: true }).then(() => pubsub.liveChannel('chat')))).$live;
+    const guarded = async () =>
+      (await inRequest(() => tickets.page({ members: true }).then(() => pubsub.liveChannel('chat')))).$live;
     const say = (data, write) =>
       database.transaction(async (tx) => {
         await tx.query(write);
@@ -258,7 +259,11 @@ describe.each(Object.keys(TRANSPORTS))('stale tickets over %s', (transport) => {
     await say('private', 'select');
     await say('let in', "insert into members values ('sesame')");
     await say('public', 'select');
-    const request = { id: 1, ticket: (await guarded()).ticket, resume: { ticket: old.ticket, since: old.position } };
+    const request = {
+      id: 1,
+      ticket: (await guarded()).ticket,
+      resume: { ticket: old.ticket, since: old.position },
+    };
     const [, , , events] = await socket.emit('follow', [request]).next('joined');
     expect(events.map(({ d }) => d)).toEqual(['let in', 'public']);
   });

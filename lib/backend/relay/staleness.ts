@@ -4,6 +4,8 @@
  * A page answers `stale` by rendering again and following a new ticket, and that render sees all later changes too. So
  * a subscription is told only once, and a busy table costs nothing more for the pages that already know. The exception
  * is the deletion of the ticket's own record, which is told of even after another change.
+ *
+ * Where the page's queries can be checked, it is told only if their rows have changed. Otherwise it keeps its ticket.
  */
 import { Dependents, type Hit } from '../dependencies/dependents.ts';
 import type { Parents } from '../dependencies/parents.ts';
@@ -16,6 +18,7 @@ import { isOwnWrite, needsLaterChanges } from './missed-changes.ts';
 import type { Outgoing } from './outgoing.ts';
 import { packet } from './packets.ts';
 import type { Subscription } from './peer.ts';
+import { SubscriptionChecks } from './subscription-checks.ts';
 import type { Sweep } from './sweep.ts';
 
 /**
@@ -64,6 +67,7 @@ const dependsOnTables = ({ depends = [] }: Subscription) =>
 export class Staleness {
   /** The subscriptions that a change could still matter to. */
   readonly dependents = new Dependents<Subscription>();
+  readonly checks: SubscriptionChecks;
   /** Every live subscription that has dependencies. */
   readonly #watches = new Map<Subscription, Watch>();
   /** How many of those depend on a table. The database is polled quickly only while there is one. */
@@ -75,12 +79,15 @@ export class Staleness {
     private readonly outgoing: Outgoing,
     private readonly sweep: Sweep,
     private readonly loads: Loads,
-  ) {}
+  ) {
+    this.checks = new SubscriptionChecks(instance.checks);
+  }
 
   add(subscription: Subscription): void {
     if (!subscription.depends) return;
     this.dependents.add(subscription);
     this.sweep.add(subscription);
+    this.instance.checks.remembered.keep(subscription.tracked?.check ?? '');
     this.#watches.set(subscription, { stage: 'fresh' });
     if (dependsOnTables(subscription)) this.#tableDependents++;
     this.#updatePolling();
@@ -93,6 +100,7 @@ export class Staleness {
     this.#watches.delete(subscription);
     this.dependents.delete(subscription);
     this.sweep.delete(subscription);
+    this.instance.checks.remembered.release(subscription.tracked?.check ?? '');
     if (dependsOnTables(subscription)) this.#tableDependents--;
     this.#updatePolling();
   }
@@ -102,13 +110,18 @@ export class Staleness {
     return this.#watches.size > 0 ? [...this.dependents.hits(transaction, parents)] : [];
   }
 
-  /** Tells a subscription of the last change that concerns it, unless it already knows as much. */
-  mark(hit: Hit<Subscription>): void {
+  /**
+   * Tells a subscription of the last change that concerns it, unless it already knows as much. With `channels`, which are
+   * those of all the changes that concern it, its queries are checked first.
+   */
+  mark(hit: Hit<Subscription>, channels?: Iterable<string>): void {
     const watch = this.#watches.get(hit.holder);
     // Version 1 of the protocol has no `stale`.
     if (!watch || hit.holder.peer.protocol < 2) return;
     if (deletesRecord(hit) && watch.stage !== 'deleted') return this.#tell(hit, watch, 'deleted');
     if (watch.stage !== 'fresh') return;
+
+    if (channels) return this.checks.unlessSame(hit.holder, channels, () => this.mark(hit));
 
     const delayMs = remainingDelayMs(hit);
     if (delayMs <= 0) return this.#tell(hit, watch, 'stale');
@@ -123,6 +136,7 @@ export class Staleness {
     clearTimeout(watch.delay);
     watch.stage = stage;
     this.sweep.delete(holder);
+    this.instance.checks.remembered.delete(holder.tracked?.check ?? '');
     if (!needsLaterChanges(holder, held)) this.dependents.delete(holder);
 
     const cause = () => describeChange(entry.channel, change);

@@ -9,14 +9,24 @@ function setUp(sweepMs = 60_000) {
   const relay = { head: 1, hasCapacity: true };
   const notices = [];
   const sweep = new Sweep(
-    { limits: { sweepMs }, diagnostics: { trace() {}, notice: (text) => notices.push(text) } },
+    {
+      limits: { sweepMs },
+      checks: { knows: () => false },
+      diagnostics: { trace() {}, notice: (text) => notices.push(text) },
+    },
     { ask() {} },
     { position: () => relay.head, reserveRender: () => relay.hasCapacity },
   );
   const told = [];
   function open(id, { ageMs = 0, when = 'always' } = {}) {
     const peer = { protocol: 2, pending: {}, send: () => told.push(id) };
-    const page = { id, peer, page: '/route', position: 1, tracked: { sweep: when, madeAt: Date.now() - ageMs } };
+    const page = {
+      id,
+      peer,
+      page: '/route',
+      position: 1,
+      tracked: { sweep: when, madeAt: Date.now() - ageMs },
+    };
     sweep.add(page);
     return page;
   }

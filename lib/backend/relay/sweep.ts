@@ -6,10 +6,13 @@
  * page is known to read the clock or an unwatched table. Of the other pages, only a sample of each route is swept. If
  * such a render changes anything, the route reads something untracked, and from then on all its pages are swept.
  *
+ * Where a page's queries can be checked, the sweep does that first, and has the page render only if they differ.
+ *
  * Most of these renders change nothing, so they go one at a time, the oldest page first, and only while the render queue
  * has capacity to spare.
  */
 import { BoundedMap, getOrAdd } from '../../shared/support/maps.ts';
+import { SWEEP } from '../checks/checks.ts';
 import type { InstanceParts } from './instance-parts.ts';
 import type { Loads } from './loads.ts';
 import { packet } from './packets.ts';
@@ -54,7 +57,7 @@ export class Sweep {
   #isStepScheduled = false;
 
   constructor(
-    private readonly instance: Pick<InstanceParts, 'limits' | 'diagnostics'>,
+    private readonly instance: Pick<InstanceParts, 'limits' | 'diagnostics' | 'checks'>,
     private readonly loads: Loads,
     private readonly host: SweepHost,
   ) {}
@@ -94,9 +97,8 @@ export class Sweep {
     return getOrAdd(this.#routes, route, () => ({ unchanged: 0, nextAt: 0, suspectUntil: 0 }));
   }
 
-  /** Whether a page that is old enough is swept. If it is its route's sample, that is noted. */
-  #takes({ tracked, page }: Subscription, now: number): boolean {
-    if (tracked!.sweep === 'always') return true;
+  /** Whether a page that is old enough renders though nothing says that it has changed. A sample is noted as taken. */
+  #isSampled({ page }: Subscription, now: number): boolean {
     const samples = this.#samplesOf(page);
     if (now < samples.suspectUntil) return true;
     if (now < samples.nextAt) return false;
@@ -115,7 +117,7 @@ export class Sweep {
     if (this.#due.length === 0 && performance.now() - this.#scannedAt >= SCAN_MS) this.#scan();
     // A page may have closed, or become stale, since the scan.
     while (this.#due.length > 0 && !this.#sweptAt.has(this.#due.at(-1)!)) this.#due.pop();
-    if (this.#due.length > 0 && this.host.reserveRender()) this.#tell(this.#due.pop()!);
+    if (this.#due.length > 0 && this.host.reserveRender()) void this.#sweep(this.#due.pop()!);
     if (this.#sweptAt.size > 0) this.#scheduleStep(this.#due.length > 0 ? STEP_MS : SCAN_MS);
   }
 
@@ -126,17 +128,29 @@ export class Sweep {
       .filter(([, sweptAt]) => sweptAt <= now - this.instance.limits.sweepMs)
       .sort(([, a], [, b]) => a - b)
       .map(([subscription]) => subscription)
-      .filter((subscription) => this.#takes(subscription, now))
+      .filter(
+        (subscription) => subscription.tracked!.sweep === 'always' || this.#isSampled(subscription, now),
+      )
       .reverse();
   }
 
-  #tell(subscription: Subscription): void {
+  async #sweep(subscription: Subscription): Promise<void> {
+    const { checks } = this.instance;
+    const { sweep, check } = subscription.tracked!;
+    // A page that does not render, such as one in a hidden tab, is due again after another `sweepMs`.
+    this.#sweptAt.set(subscription, Date.now());
+    if (sweep !== 'always') return this.#tell(subscription, 'sample');
+    const isSame = checks.knows(check) && (await checks.isSame(check, new Set([SWEEP])));
+    if (!this.#sweptAt.has(subscription)) return;
+    if (!isSame) this.#tell(subscription, 'sweep');
+    else if (this.#isSampled(subscription, Date.now())) this.#tell(subscription, 'sample');
+  }
+
+  #tell(subscription: Subscription, why: 'sweep' | 'sample'): void {
     const { peer, id, channel, page, explain } = subscription;
     const position = this.host.position();
-    // A page that does not render, such as one in a hidden tab, is told again after another `sweepMs`.
-    this.#sweptAt.set(subscription, Date.now());
     peer.pending.sweep = true;
-    const load = this.loads.ask(subscription, 'sweep');
+    const load = this.loads.ask(subscription, 'sweep', why === 'sample');
     peer.send(packet('stale', id, { position, sweep: true, cause: explain && CAUSE, load }));
     this.instance.diagnostics.trace('stale', () => ({ channel, page, position, cause: CAUSE }));
   }

@@ -135,9 +135,12 @@ export class LiveRequest {
       // Asked only now, since a login middleware inside the wrapper sets what `session.current` looks at.
       this.#session ??= this.parts.handling.run(this.handling, () => this.parts.issuer.session());
       const session = await this.#session;
-      const { ticket, about } = await new ReadScope(this.parts, { ...scope, ...naming, session }).ticket(reads, {
-        maxBytes,
-      });
+      const { ticket, about } = await new ReadScope(this.parts, { ...scope, ...naming, session }).ticket(
+        reads,
+        {
+          maxBytes,
+        },
+      );
       return { ticket, route, about };
     } catch (error) {
       this.parts.diagnostics.report("A live query's ticket could not be made", error);

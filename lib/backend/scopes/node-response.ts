@@ -26,7 +26,10 @@ const headersOf = (response: ServerResponse): ResponseHeaders => ({
   delete: (name) => response.removeHeader(name),
 });
 
-/** Call this just before the headers go out. Those of next.config or a middleware have replaced a route handler's by then. */
+/**
+ * Call this just before the headers go out. Those of next.config or a middleware have replaced a route handler's by
+ * then.
+ */
 export function keepTicketPrivate(response: ServerResponse): void {
   const headers = headersOf(response);
   const ticket = headers.get(TICKET_HEADER);
@@ -67,18 +70,16 @@ export function addTicketsTo(
   let sent: Promise<unknown> = Promise.resolve();
   let hasTicketsInBody = false;
 
-  async function prepareHeaders(): Promise<void> {
+  async function release(): Promise<void> {
     const headers = headersOf(response);
     hasTicketsInBody = takesTicketsInBody(request, headers);
-    if (hasTicketsInBody) return announceTicketsInBody(headers);
     // A handler that writes and ends in one go has run all its queries too.
-    if (!hasEnded) await nextTurn();
-    putTicketInHeader(headers, await request.headerTicket(hasEnded));
-  }
-
-  async function release(): Promise<void> {
-    await prepareHeaders();
+    if (!hasTicketsInBody && !hasEnded) await nextTurn();
+    const ticket = await (hasTicketsInBody ? undefined : request.headerTicket(hasEnded));
+    // This comes first, since the Pages Router's `setHeader` does nothing while `headersSent` is true.
     Reflect.deleteProperty(response, 'headersSent');
+    if (ticket) putTicketInHeader(headers, ticket);
+    else announceTicketsInBody(headers);
     state = 'sending';
     for (const call of queue.splice(0)) call();
   }

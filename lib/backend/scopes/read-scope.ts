@@ -14,9 +14,10 @@ import type { Ticket } from '../../shared/resources/live.ts';
 import type { Issuer } from '../access/issuer.ts';
 import type { Tracked } from '../access/sealed.ts';
 import type { Session } from '../access/sessions.ts';
+import type { Checks } from '../checks/checks.ts';
 import { type Dependency, describeDependency } from '../dependencies/dependencies.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
-import type { Widenings } from '../operator/widenings.ts';
+import type { Widenings } from '../queries/widenings.ts';
 import type { QueryAnalyser } from '../queries/analyser.ts';
 import { everyTable, type Reads, SHOWN_CHARACTERS, type Widening } from '../queries/reads.ts';
 import { DEFINITIONS, EVERY_TABLE } from '../triggers/change.ts';
@@ -29,14 +30,20 @@ export interface ScopeParts {
   analyser: QueryAnalyser;
   diagnostics: Diagnostics;
   widenings: Widenings;
+  checks: Checks;
 }
 
 export interface ScopeStart {
   /** Names the code in warnings and in the inspector, as `/teams/[id]` does. */
   name: string;
-  /** Tells the data of one name apart, as an address does. Each gets a channel of its own, by which the browser knows whether it has caught up. */
+  /**
+   * Tells the data of one name apart, as an address does. Each gets a channel of its own, by which the browser knows
+   * whether it has caught up.
+   */
   key?: string;
   position: number;
+  /** When the code began to read, as `performance.now()` counts. */
+  beganAt: number;
   /** The viewer's session, with which the ticket ends. */
   session: Session | null;
 }
@@ -62,18 +69,27 @@ export class ReadScope {
     { id, maxBytes = MAX_DEPENDS_BYTES }: { id?: string; maxBytes?: number } = {},
   ): Promise<ScopeTicket> {
     const hasReadTable = given.some(({ depends }) => depends.length > 0);
-    const reads = hasReadTable ? given : [...given, everyTable('it read no table through a tracked client. Wrap the client in pubsub.track()')];
-    const { depends, widened } = await this.#fit(
+    const reads = hasReadTable
+      ? given
+      : [
+          ...given,
+          everyTable('it read no table through a tracked client. Wrap the client in pubsub.track()'),
+        ];
+    const { analyser, checks } = this.parts;
+    const { depends, widened, isAltered } = await this.#fit(
       reads.flatMap((each) => each.depends),
       maxBytes,
     );
-    const unwatched = reads.some((each) => each.unwatched);
+    const unwatched = reads.some((each) => each.unwatched) || depends.some(analyser.mayIgnore);
     const tracked: Tracked = {
       depends,
       id,
       sweep: unwatched ? 'always' : 'after a write',
       writes: [...new Set(reads.flatMap(({ writes }) => writes))],
       madeAt: Date.now(),
+      check: isAltered
+        ? undefined
+        : checks.remember(reads, performance.now() - this.start.beganAt, analyser.reanalyse),
     };
     return {
       // A relay of an older release, as during a deploy, does not read `tracked`. It goes by every table.
@@ -86,10 +102,20 @@ export class ReadScope {
 
   /** A ticket for dependencies that the developer has named, whatever the code reads. */
   async ticketFor(depends: Dependency[]): Promise<ScopeTicket> {
-    const ticket = await this.#issue(depends);
+    const unwatched = depends.some(this.parts.analyser.mayIgnore);
+    const ticket = await this.#issue(
+      depends,
+      unwatched ? { depends, sweep: 'always', writes: [], madeAt: Date.now() } : undefined,
+    );
     const isOnEveryTable = depends.some(({ channel }) => channel === EVERY_TABLE);
-    const why = 'it tracks no client and names no table that exists. Wrap your database client in pubsub.track()';
-    return { ticket, about: this.#explain(depends, isOnEveryTable ? everyTable(why).widened : []), depends, unwatched: false };
+    const why =
+      'it tracks no client and names no table that exists. Wrap your database client in pubsub.track()';
+    return {
+      ticket,
+      about: this.#explain(depends, isOnEveryTable ? everyTable(why).widened : []),
+      depends,
+      unwatched,
+    };
   }
 
   #issue(depends: Dependency[], tracked?: Tracked): Promise<Ticket> {

@@ -1,12 +1,16 @@
 import type { Issuer } from '../access/issuer.ts';
-import type { Instance } from '../instance.ts';
+import type { LogDatabase } from '../log/log-database.ts';
 import type { QueryAnalyser } from '../queries/analyser.ts';
+import type { TableWatcher } from '../triggers/watcher.ts';
 
 /**
  * Readies the triggers, and gives the log's position for data that is about to be read. It rejects if no change to that
  * data could ever reach the log, so that nothing says `live` of it.
  */
-export async function startPosition({ store, tables }: Instance, { issuer, analyser }: { issuer: Issuer; analyser: QueryAnalyser }): Promise<number> {
+export async function startPosition(
+  { store, tables }: { store: LogDatabase; tables: TableWatcher },
+  { issuer, analyser }: { issuer: Issuer; analyser: QueryAnalyser },
+): Promise<number> {
   const clients = analyser.clients.recent;
   if (!store.driver.config && clients.length > 0 && !clients.some(({ isEmbedded }) => isEmbedded))
     throw new Error(describeWrongDatabase(clients[0]!.kind));

@@ -38,6 +38,9 @@ export interface CandidateColumn extends BaseColumn {
   inPrimaryOrForeignKey: boolean;
   /** It is on either end of a foreign key. */
   isJoined: boolean;
+  inForeignKey: boolean;
+  /** It is the first column of an index. */
+  leadsIndex: boolean;
   /** Alone, or together with other columns. */
   inUniqueIndex: boolean;
 }
@@ -128,13 +131,16 @@ const COLUMNS = `
     'inPrimaryOrForeignKey', exists (select from pg_constraint where conrelid = c.oid and contype in ('p', 'f') and attnum = any(conkey)),
     'isJoined', exists (select from pg_constraint where contype = 'f'
       and (conrelid = c.oid and attnum = any(conkey) or confrelid = c.oid and attnum = any(confkey))),
+    'inForeignKey', exists (select from pg_constraint where conrelid = c.oid and contype = 'f' and attnum = any(conkey)),
+    'leadsIndex', exists (select from pg_index where indrelid = c.oid and indkey[0] = attnum),
     'inUniqueIndex', exists (select from pg_index where indrelid = c.oid and indisunique and attnum = any((indkey::int2[])[0:indnkeyatts - 1]))
   ) order by attname), '[]')
   ${FROM_COLUMNS}`;
 
 /**
  * Hashes the family's columns, our triggers on the family, the labels of the enums that the relation uses, and which
- * tables are in the family or half detached from it. By their `xmin`, it shows even a trigger that was disabled and enabled again.
+ * tables are in the family or half detached from it. By their `xmin`, it shows even a trigger that was disabled and
+ * enabled again.
  *
  * Servers that run format 2 store the same hash, and would take another for a migration. So it must not change,
  * except while a `detach partition … concurrently` is unfinished, which hides the partition's rows.

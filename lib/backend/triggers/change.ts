@@ -13,7 +13,10 @@ export interface Change {
   o: string;
   /** The names of the key columns, as `fieldOf` gives them. */
   c?: string[];
-  /** The rows, before and after, as the values of those columns. Without rows, any row may have changed. */
+  /**
+   * The rows, before and after, as the values of those columns. A row may be listed twice. Without rows, any row may
+   * have changed.
+   */
   r?: string[][] | null;
   /** The channels that a broadcast has already brought up to date, whose followers need no render for this change. */
   told?: string[];
@@ -51,8 +54,9 @@ export function describeChange(channel: string, { o: operation, c: columns = [],
   const name = channel.slice(channel.indexOf(':') + 1);
   if (!isTableChannel(channel)) return `a broadcast of a ${name} that could not tell its lists`;
   if (channel === DEFINITIONS) return 'a migration';
-  if (operation === 'UNSEEN') return `a migration, repair or gap on ${name}`;
-  const onlyRow = rows?.length === 1 ? rows[0] : undefined;
+  if (operation === 'UNSEEN')
+    return rows ? `a large write to ${name}` : `a migration, repair or gap on ${name}`;
+  const onlyRow = new Set(rows?.map(String)).size === 1 ? rows![0] : undefined;
   if (!onlyRow || columns.length === 0) return `${operation} on ${name}`;
   const keys = columns.map((column, index) => `${column} ${onlyRow[index]}`);
   return `${operation} on ${name} (${keys.join(', ')})`;

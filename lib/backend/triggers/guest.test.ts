@@ -96,6 +96,24 @@ test('renaming a value of an enum makes its tables’ pages render', async () =>
   );
 });
 
+test('a trigger function of a later format is never replaced', async () => {
+  const { sql, watching } = await guestDatabase();
+  const { tables } = insidesOf(await watching());
+  const [{ definition }] = await sql(
+    "select pg_get_functiondef(oid) as definition from pg_proc where proname ~ '^tidings_'",
+  );
+  const formatAfterCheck = async (format) => {
+    await sql(definition.replace(/-- Format \d+ \w+/, `-- Format ${format} other`));
+    await tables.checkNow();
+    return (
+      await sql(
+        "select substring(prosrc from 'Format (\\d+)')::int as format from pg_proc where proname ~ '^tidings_'",
+      )
+    )[0].format;
+  };
+  expect([await formatAfterCheck(3), await formatAfterCheck(99)]).toEqual([4, 99]);
+});
+
 test('a second secret, as a dump loaded beside the app leaves, stops nothing', async () => {
   const { sql, watching } = await guestDatabase();
   const pubsub = await watching();

@@ -29,7 +29,7 @@ test('of many processes beside an open transaction, one waits for the table, and
   for (let round = 0; round < 2; round++) await Promise.all(processes.map(({ tables }) => tables.checkNow()));
   const patient = waits
     .flatMap(({ mock }) => mock.calls)
-    .filter(([text]) => /'100ms'[^]*create trigger/.test(text));
+    .filter(([text]) => /set local lock_timeout = '100ms'[^]*create trigger/.test(text));
   expect(patient).toHaveLength(1);
 });
 

@@ -18,12 +18,16 @@ test('a statement whose changed rows pass temp_file_limit fails, and the doctor 
 
 test('a partition that is half detached renders its table’s pages', async () => {
   const { sql, open, begin } = await guestDatabase({ tables: ['events'] });
-  await sql('create table events (id int primary key) partition by list (id); create table first partition of events for values in (1)');
+  await sql(
+    'create table events (id int primary key) partition by list (id); create table first partition of events for values in (1)',
+  );
   const pages = await trackedPages(open());
   const rendered = await pages.renders({ page: [{ channel: 'table:public.events' }] }, async () => {
     const reader = await begin('table events');
     const detaching = await begin('commit; set statement_timeout = 300');
-    await expect(detaching.query('alter table events detach partition first concurrently')).rejects.toThrow('timeout');
+    await expect(detaching.query('alter table events detach partition first concurrently')).rejects.toThrow(
+      'timeout',
+    );
     await reader.query('commit');
     await pages.refresh();
   });

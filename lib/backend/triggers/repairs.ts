@@ -7,11 +7,12 @@
  * that table's family. Several processes may run the same plan at once, so every statement is safe to repeat.
  */
 import { dollarQuoted } from '../log/schema/repair.ts';
+import { AS_OWNER } from '../log/schema/sql.ts';
 import type { Catalog, FamilyMember, Trigger, TriggerFunction } from './catalog.ts';
 import { EVERY_TABLE } from './change.ts';
 import { namesOf } from './names.ts';
 import { fullName, sqlName } from './table-name.ts';
-import { canReadRows, functionBody, literal } from './trigger-function.ts';
+import { canReadRows, functionBody, isOfLaterFormat, literal } from './trigger-function.ts';
 import type { WatchedTable } from './watched-tables.ts';
 
 /** One step from what is installed towards what should be. It locks at most one of the app's tables. */
@@ -99,14 +100,15 @@ function repairsOfTable(
   const { heading, body } = functionBody(instance, table);
 
   const repairs: Repair[] = [];
-  if (existing?.heading !== heading) {
+  if (existing?.heading !== heading && !isOfLaterFormat(existing?.heading)) {
     repairs.push({
       channel,
-      hidesWrites: !existing,
+      // A function that compares a list of columns misses the writes to a new column.
+      hidesWrites: !existing || Array.isArray(table.comparedColumns),
       problem: `The trigger function of ${fullName(table)} is missing or out of date.`,
       statements: [
         // It runs as its owner, so that a writer needs no right to our schema.
-        `create or replace function ${signature} returns trigger language plpgsql security definer set search_path = pg_catalog, pg_temp as ${dollarQuoted(body)};`,
+        `create or replace function ${signature} returns trigger language plpgsql ${AS_OWNER} as ${dollarQuoted(body)};`,
         // A role with no right at all on one function cannot `grant ... on all functions` in that function's schema.
         `grant execute on function ${signature} to public;`,
       ],

@@ -15,9 +15,14 @@ export const REQUEST_EXPIRES_AFTER_MS = 24 * HOUR_MS;
 
 /**
  * Stores or renews this process's requests, and returns them together with those of every other process. The given
- * objects are returned themselves, so a caller can tell its own requests by identity.
+ * objects are returned themselves, so a caller can tell its own requests by identity. The request that was
+ * stored last comes first, since its `ignore` holds for all. A process that `isStarting` always stores its own.
  */
-export async function shareRequests(log: Log, ownRequests: TableRequest[]): Promise<TableRequest[]> {
+export async function shareRequests(
+  log: Log,
+  ownRequests: TableRequest[],
+  isStarting = false,
+): Promise<TableRequest[]> {
   const ownTexts = new Set(ownRequests.map((request) => JSON.stringify(request)));
   const stored = await readSettings(log, 'table');
   const ownFresh = stored.filter(
@@ -26,10 +31,16 @@ export async function shareRequests(log: Log, ownRequests: TableRequest[]): Prom
   const others = stored.filter(({ value }) => !ownTexts.has(value));
   const othersUnexpired = others.filter(({ ageMs }) => ageMs < REQUEST_EXPIRES_AFTER_MS);
 
-  const needsRenewal = ownFresh.length < ownTexts.size;
+  const needsRenewal = ownFresh.length < ownTexts.size || (isStarting && others.length > 0);
   const hasExpired = othersUnexpired.length < others.length;
   if (needsRenewal || hasExpired) await renewSettings(log, 'table', [...ownTexts], REQUEST_EXPIRES_AFTER_MS);
-  return [...ownRequests, ...othersUnexpired.map(({ value }) => JSON.parse(value) as TableRequest)];
+  const ownAgeMs = needsRenewal || hasExpired ? 0 : Math.min(...ownFresh.map(({ ageMs }) => ageMs));
+  return [
+    ...ownRequests.map((request) => ({ request, ageMs: ownAgeMs })),
+    ...othersUnexpired.map(({ value, ageMs }) => ({ request: JSON.parse(value) as TableRequest, ageMs })),
+  ]
+    .sort((one, other) => one.ageMs - other.ageMs)
+    .map(({ request }) => request);
 }
 
 /**

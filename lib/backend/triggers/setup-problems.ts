@@ -11,7 +11,10 @@ import {
   type TableRequest,
 } from './watched-tables.ts';
 
-/** The set-up cannot work until a person changes something. Live pages fail with this error meanwhile. */
+export const unmatchedWarning = (name: string) =>
+  `\`ignore\` names ${JSON.stringify(name)}, which is no watched table or column.`;
+
+/** The set-up cannot work until a person changes something. Pages get no ticket meanwhile, and this error is logged. */
 export class SetupError extends Error {}
 
 /** The error for a role that may not install the triggers. Its message holds the SQL for an administrator to run. */
@@ -38,7 +41,7 @@ export async function missingRightsError(
 export function reportSetupProblems(
   store: LogDatabase,
   diagnostics: Diagnostics,
-  { tables, unseen, missing, refused, catalog }: TableMatches,
+  { tables, unseen, missing, refused, ignored, catalog }: TableMatches,
   ownRequests: TableRequest[],
 ): void {
   if (catalog.encoding !== 'UTF8') {
@@ -52,6 +55,7 @@ export function reportSetupProblems(
   for (const { request, what } of missing) {
     if (own.has(request)) diagnostics.notice(`${what} is not in ${database}. It will be watched once it is.`);
   }
+  for (const name of ignored.unmatched) diagnostics.notice(unmatchedWarning(name));
   const refusal = refused.find(({ request }) => own.has(request));
   if (refusal) throw new SetupError(refusal.why);
 }

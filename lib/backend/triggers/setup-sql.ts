@@ -9,7 +9,7 @@ import { withShortLocks } from '../log/schema/repair.ts';
 import type { Catalog } from './catalog.ts';
 import { namesOf } from './names.ts';
 import { planRepairs } from './repairs.ts';
-import { canReadRows } from './trigger-function.ts';
+import { canReadRows, isOfLaterFormat } from './trigger-function.ts';
 import type { TableMatches } from './watched-tables.ts';
 
 /** A server tries a busy table again at its next check. Nothing retries a script, so it waits longer for a lock. */
@@ -47,7 +47,9 @@ export function setupSql(instance: string, matches: TableMatches, role?: string)
 function asIfNotInstalled(instance: string, { tables, catalog }: TableMatches): Catalog {
   // A function must be replaced in the schema where it is, since its triggers are tied to it. With a blank heading, it
   // looks out of date.
-  const functions = catalog.functions.map((routine) => ({ ...routine, heading: '' }));
+  const functions = catalog.functions.map((routine) =>
+    isOfLaterFormat(routine.heading) ? routine : { ...routine, heading: '' },
+  );
 
   // The script creates a trigger only if none of that name exists. A trigger whose transition tables would make
   // PostgreSQL refuse writes must therefore be dropped first, and the plan drops only what it sees.

@@ -6,10 +6,12 @@
  * renamed it, the page should go on working. The lookup then returns undefined, and the caller depends on more rows.
  */
 import { getOrAdd } from '../../shared/support/maps.ts';
+import { EVERY_TABLE } from './change.ts';
 import { findByName, parseTableName, spellingsOf, type TableName } from './table-name.ts';
 import type { TableRequest, WatchedTable } from './watched-tables.ts';
 
-const describeColumns = ({ columns }: WatchedTable) => JSON.stringify([...columns]);
+const describeColumns = ({ columns, comparedColumns }: WatchedTable) =>
+  JSON.stringify([[...columns], comparedColumns]);
 
 const overlap = (some: string[], others: string[]) => some.some((each) => others.includes(each));
 
@@ -21,6 +23,8 @@ function asksFor({ name, path }: TableRequest, { schema, table }: TableName): bo
 }
 
 export class TableMap {
+  /** The channels of the tables that `ignore` names. They are not among `all`. */
+  ignoredChannels: string[] = [];
   #tables: WatchedTable[] = [];
   /** The requests of this process alone. */
   #requests: TableRequest[] = [];
@@ -33,6 +37,15 @@ export class TableMap {
     return this.#tables;
   }
 
+  /** Whether a write to these tables may go unlogged because it is ignored. */
+  mayIgnoreWritesTo(channel: string): boolean {
+    const isMeant = (table: WatchedTable) => channel === EVERY_TABLE || channel === table.channel;
+    const hasIgnoredColumns = this.#tables.some(
+      (table) => isMeant(table) && Array.isArray(table.comparedColumns),
+    );
+    return hasIgnoredColumns || (channel === EVERY_TABLE && this.ignoredChannels.length > 0);
+  }
+
   /** True until the first check, and in a process that wants no table. */
   get isEmpty(): boolean {
     return this.#requests.length === 0;
@@ -42,9 +55,15 @@ export class TableMap {
    * Takes in the result of a check, and returns the channels of the tables whose watched columns have changed. Their
    * pages must render, since a ticket that was issued before this call may narrow by the old columns.
    */
-  update(tables: WatchedTable[], requests: TableRequest[], skipped: WatchedTable[] = []): string[] {
+  update(
+    tables: WatchedTable[],
+    requests: TableRequest[],
+    skipped: WatchedTable[] = [],
+    ignored: string[] = [],
+  ): string[] {
     const columnsBefore = new Map(this.#tables.map((table) => [table.channel, describeColumns(table)]));
-    this.#tables = tables;
+    this.#tables = tables.filter(({ isIgnored }) => !isIgnored);
+    this.ignoredChannels = ignored;
     this.#requests = requests;
     this.#skipped = skipped;
 
@@ -97,7 +116,7 @@ export class TableMap {
 
     const available = [...table.columns.keys()].join(', ') || 'it has none';
     throw new TypeError(
-      `${caller} narrows ${tableAsWritten} by ${name}, which is neither its primary key, a foreign key nor unique. ` +
+      `${caller} narrows ${tableAsWritten} by ${name}, which is neither its primary key, a foreign key, unique nor the first column of an index. ` +
         `Use one of those (${available}), or add it: createPubSub({ tables: { ${JSON.stringify(tableAsWritten)}: [${JSON.stringify(name)}] } }).`,
     );
   }

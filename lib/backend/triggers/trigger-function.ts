@@ -1,6 +1,7 @@
 /**
  * Writes the PL/pgSQL function that a watched table's triggers run after each statement. The function reads the keys
- * of the changed rows, and passes them to `tidings.record` (log/schema/functions.ts), which stores the change.
+ * of the changed rows, and passes them to `tidings.record` (log/schema/functions.ts), which stores the change. The
+ * commonest write, of one row, takes a short path instead.
  *
  * It runs inside the transaction of whoever writes to the table, so it is built around three needs:
  *
@@ -16,11 +17,22 @@
  */
 import pg from 'pg';
 import { shortHash } from '../log/names.ts';
+import { FORMAT } from '../log/schema/objects.ts';
 import { MAX_ROWS } from '../log/schema/record-function.ts';
+import { FULL_CREDIT } from '../log/schema/sql.ts';
+import {
+  differSql,
+  distinctKeysSql,
+  fieldsOf,
+  keyColumnsOf,
+  keysOf,
+  listedKeysSql,
+  ROWS_OF,
+} from './changed-rows-sql.ts';
 import { format2Heading } from './format-2-heading.ts';
+import { format3Heading } from './format-3-heading.ts';
 import { namesOf } from './names.ts';
 import { sqlName } from './table-name.ts';
-import { fieldOf, type ValueKind, valueSql } from './values.ts';
 import type { WatchedTable } from './watched-tables.ts';
 
 /** A string literal in SQL. `pg` puts a space before a literal that has a backslash, hence the trim. */
@@ -32,42 +44,80 @@ export const literal = (text: string) => pg.escapeLiteral(text).trim();
  */
 export const canReadRows = ({ family }: WatchedTable) => !family.some(({ reachesForeign }) => reachesForeign);
 
-interface KeyColumn {
-  name: string;
-  kind: ValueKind;
-}
-
-/** The columns whose values a change holds. A column with no kind narrows nothing, so it is not read. */
-const withKind = (columns: Partial<KeyColumn>[]) => columns.filter((each): each is KeyColumn => !!each.kind);
-
 /** The SQL condition that the trigger fired on the watched table itself, and not on a partition or a parent. */
 const firedOn = ({ schema, name }: WatchedTable) =>
   `tg_table_name = ${literal(name)} and tg_table_schema = ${literal(schema)}`;
+
+/** A longer change costs more than one unit of credit, which is left to `tidings.record`. */
+const MAX_SHORT_BYTES = 1023;
+
+/** `if tg_op = 'UPDATE' then … elsif …`, for the operations that have rows. */
+function byOperation(statementsFor: (operation: string, transitionTables: string[]) => string): string {
+  const branches = Object.entries(ROWS_OF).map(
+    ([operation, rows]) => `tg_op = '${operation}' then\n        ${statementsFor(operation, rows)}`,
+  );
+  return `if ${branches.join('\n      elsif ')}\n      end if;`;
+}
+
+/**
+ * The short path, for a transaction's first watched statement if that changed one row. It does what `tidings.record`
+ * would, with one statement and no further call. An update lists its row twice even if the keys are the same, since
+ * readers work in batches and can sort that out more cheaply.
+ *
+ * If the insert stores nothing or fails, as for lack of a right, the long path follows.
+ */
+function shortPathSql(instance: string, table: WatchedTable): string {
+  const columns = keyColumnsOf(table);
+  const hash = shortHash(instance);
+  const credit = `'tidings.${namesOf(instance).credit}'`;
+  const insert = (operation: string, [first, second]: string[]) => {
+    const start = literal(`{"o":"${operation}","c":${fieldsOf(columns)},"r":[`);
+    const rows = second ? `${keysOf('o', columns)}, ',', ${keysOf('n', columns)}` : keysOf('o', columns);
+    // Without the limits, a plan that was made for a large statement would look so costly that it is compiled each time.
+    const from = `(select * from ${first} limit 1) o${second ? `, (select * from ${second} limit 1) n where ${differSql(table)}` : ''}`;
+    return `insert into tidings.changes (instance, after_id, channel, body)
+        select ${literal(instance)}, coalesce(pg_sequence_last_value('tidings.outbox_id_seq'), 0), ${literal(table.channel)}, body
+        from (select concat(${start}, ${rows}, ']}') as body from ${from} offset 0) one
+        where octet_length(body) <= ${MAX_SHORT_BYTES} and not exists (select from ${first} offset 1);`;
+  };
+  return `
+  if ${firedOn(table)} and coalesce(current_setting('tidings.stored_${hash}', true), '') = '' then
+    begin
+      balance := coalesce(pg_sequence_last_value(${credit}), ${FULL_CREDIT});
+      ${byOperation(insert).replace('if ', 'if balance = 0 then null;\n      elsif ')}
+      if found then
+        change := concat(setval(${credit}, balance - 1), set_config('tidings.stored_${hash}', '1', true),
+          set_config('tidings.statements_${hash}' || to_hex(hashtext(${literal(table.channel)})), '1', true));
+        return new;
+      end if;
+    exception when others then
+      is_locked := sqlstate = '55P03';
+    end;
+  end if;`;
+}
 
 /**
  * The block that fills the variable `keys` with one JSON array for each changed row, such as `["7","42"]`.
  *
  * 1. It reads rows only if the trigger fired on the watched table, or on a table above or below it by partitioning or
  *    inheritance. That keeps it away from a stranger's columns.
- * 2. An update gives the keys from before and after, since a row may have moved from one page's list to another's.
- * 3. It reads one row more than `MAX_ROWS`, by which `tidings.record` sees that there are too many to list.
- * 4. If a migration has dropped or renamed a key column, the query fails, and the error is ignored.
+ * 2. A statement of over `MAX_ROWS` rows gives only the distinct values of its group columns, so that one tenant's import
+ *    does not concern the others. It is `UNSEEN`, so that nobody takes it for the deletion of a particular record.
+ * 3. If a migration has dropped or renamed a key column, the query fails, and the error is ignored.
  *
  * Wherever it reads nothing, as after `truncate`, `keys` stays null, which means that any row may have changed.
  */
-function readKeysSql(table: WatchedTable, columns: KeyColumn[]): string {
-  const values = columns.map(
-    ({ name, kind }) => `${valueSql(kind, `r.${pg.escapeIdentifier(name)}`)} collate "C"`,
-  );
-  const keysIn = (transitionTable: string) =>
-    `array(select to_json(array[${values.join(', ')}]::text[])::text from ${transitionTable} r limit ${MAX_ROWS + 1})`;
+function readKeysSql(table: WatchedTable): string {
+  const groups = keyColumnsOf(table).filter(({ name }) => table.groupColumns.includes(name));
+  const read = (_: string, rows: string[]) => {
+    const ofLarge = `else keys := ${distinctKeysSql(groups, rows)}; fields := ${literal(fieldsOf(groups))}; operation := 'UNSEEN';`;
+    return `if not exists (select from ${rows[0]} offset ${MAX_ROWS}) then keys := ${listedKeysSql(table, rows)};
+        ${groups.length > 0 ? ofLarge : ''} end if;`;
+  };
   return `
   begin
     if ${firedOn(table)} or tidings.is_related(tg_relid, to_regclass(${literal(sqlName(table))})) then
-      if tg_op = 'UPDATE' then keys := ${keysIn('old_rows')} || ${keysIn('new_rows')};
-      elsif tg_op = 'INSERT' then keys := ${keysIn('new_rows')};
-      elsif tg_op = 'DELETE' then keys := ${keysIn('old_rows')};
-      end if;
+      ${byOperation(read)}
     end if;
   exception when others then -- A migration has changed a key, so any row may be meant.
   end;`;
@@ -85,14 +135,14 @@ function readKeysSql(table: WatchedTable, columns: KeyColumn[]): string {
  *    transaction's first few changes, `tidings.record` returns the change without storing it. A second call, outside
  *    the block, then stores it.
  */
-function recordChangeSql(instance: string, table: WatchedTable, columns: KeyColumn[]): string {
+function recordChangeSql(instance: string, table: WatchedTable): string {
   const instanceAndChannel = `${literal(instance)}, ${literal(table.channel)}`;
   const operation = `case when tg_op <> 'TRUNCATE' or ${firedOn(table)} then tg_op else 'UNSEEN' end`;
-  const columnNames = literal(JSON.stringify(columns.map(({ name, kind }) => fieldOf(name, kind))));
   return `
   begin
-    change := tidings.record(${instanceAndChannel}, ${operation},
-      ${columnNames}, keys, null);
+    if is_locked then raise lock_not_available; end if; -- The write has waited once already.
+    change := tidings.record(${instanceAndChannel}, coalesce(operation, ${operation}),
+      coalesce(fields, ${literal(fieldsOf(keyColumnsOf(table)))}), keys, null);
   exception when others then
     perform pg_try_advisory_xact_lock_shared(${namesOf(instance).gapLock.join(', ')});
     begin
@@ -103,28 +153,32 @@ function recordChangeSql(instance: string, table: WatchedTable, columns: KeyColu
   if change is not null then perform tidings.record(${instanceAndChannel}, null, null, null, change); end if;`;
 }
 
-function codeFor(instance: string, table: WatchedTable, columns: KeyColumn[]): string {
-  const readKeys = canReadRows(table) ? readKeysSql(table, columns) : '';
-  const recordChange = recordChangeSql(instance, table, columns);
-  return `declare
-  keys text[];
-  change text;
-begin${readKeys}${recordChange}
-  return new; -- Null, with no expression to compile.
-end`;
-}
-
 /**
  * The body of a table's trigger function, and the heading with which that body starts. A check compares only the
  * heading, to tell whether the installed function is up to date.
  *
- * The heading is SQL comments, each with a hash. The first two are those that servers of formats 2 and 3 look for, so
- * that during a deploy they leave our function alone. A third follows if our code differs from theirs.
+ * The heading is three SQL comments. The first two are the hashes that servers of formats 2 and 3 look for, so that
+ * during a deploy they leave our function alone. The third has the format, and the hash of this code.
  */
 export function functionBody(instance: string, table: WatchedTable): { heading: string; body: string } {
-  const code = codeFor(instance, table, withKind([...table.columns].map(([name, kind]) => ({ name, kind }))));
-  const earlierCode = codeFor(instance, table, withKind(table.earlierColumns));
-  const hashes = [...new Set([earlierCode, code])].map((each) => `-- ${shortHash(each)}`);
-  const heading = [format2Heading(instance, table), ...hashes].join('\n');
-  return { heading, body: `\n${heading}\n${code}\n` };
+  const readRows = canReadRows(table) ? shortPathSql(instance, table) + readKeysSql(table) : '';
+  const code = `declare
+  balance bigint;
+  is_locked boolean;
+  operation text;
+  fields text;
+  keys text[];
+  change text;
+begin${readRows}${recordChangeSql(instance, table)}
+  return new; -- Null, with no expression to compile.
+end`;
+  const heading = [
+    format2Heading(instance, table),
+    format3Heading(instance, table),
+    `-- Format ${FORMAT} ${shortHash(code)}`,
+  ].join('\n');
+  return { heading, body: `\n${heading}\n#variable_conflict use_column\n${code}\n` };
 }
+
+/** A later release has written this function. It is never replaced, or the two would undo each other's work for ever. */
+export const isOfLaterFormat = (heading = '') => Number(/^-- Format (\d+)/m.exec(heading)?.[1]) > FORMAT;

@@ -26,7 +26,11 @@ export type ValueKind =
   | 'hashedPadded'
   | 'hashedCaseless';
 
-const FIELD_PREFIXES: Partial<Record<ValueKind, string>> = { hashedText: '#', hashedPadded: '~', hashedCaseless: '~' };
+const FIELD_PREFIXES: Partial<Record<ValueKind, string>> = {
+  hashedText: '#',
+  hashedPadded: '~',
+  hashedCaseless: '~',
+};
 
 /**
  * The name under which changes and dependencies list a column's texts. Earlier releases write some columns in another
@@ -83,7 +87,8 @@ export function valueSql(kind: ValueKind, column: string): string {
   if (isHashOfText(kind)) return hashed(`concat(${column})`);
   if (kind === 'hashedPadded') return hashed(valueSql('padded', column));
   // `citext` compares by `lower` in the database's locale, where İ may become i. In Turkish, I becomes a dotless ı.
-  if (kind === 'hashedCaseless') return hashed(`replace(lower(concat(${column}) collate "default"), 'ı', 'i')`);
+  if (kind === 'hashedCaseless')
+    return hashed(`replace(lower(concat(${column}) collate "default"), 'ı', 'i')`);
   if (kind === 'decimal') return `concat(trim_scale(${column}))`;
   if (kind === 'padded') return `rtrim(concat(${column}))`;
   if (kind === 'caseless') return `lower(concat(${column}) collate "C")`;

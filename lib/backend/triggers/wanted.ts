@@ -11,6 +11,14 @@ export interface Wanted {
   name?: string;
   /** The columns that pages narrow by, besides the table's keys. */
   columns: string[];
+  /** The process's `ignore` option. Absent from the requests of servers before format 4. */
+  ignore?: string[];
+}
+
+export function readIgnoreOption(option: readonly string[]): string[] {
+  if (Array.isArray(option) && option.every((name) => typeof name === 'string'))
+    return option.map((name: string) => name.trim());
+  throw new TypeError("`ignore` must be a list of tables and columns, such as ['jobs', 'users.last_seen'].");
 }
 
 /** Checks the `tables` option, and turns each of its three forms into one list. */

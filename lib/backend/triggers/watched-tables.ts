@@ -8,6 +8,7 @@ import { getOrAdd, groupBy } from '../../shared/support/maps.ts';
 import type { Query } from '../database/query.ts';
 import { type CandidateColumn, type CandidateRelation, type Catalog, readCatalog } from './catalog.ts';
 import { tableChannel } from './change.ts';
+import { type Ignored, matchIgnored } from './ignored.ts';
 import { namesOf } from './names.ts';
 import { findByName, fullName, parseTableName, spellingsOf, sqlName } from './table-name.ts';
 import { hashedKindOf, kindOfType, type ValueKind } from './values.ts';
@@ -21,10 +22,20 @@ export interface WatchedTable extends Pick<CandidateRelation, 'schema' | 'name' 
   /** The requests that ask for this table. */
   requests: TableRequest[];
   /**
-   * The columns that pages may narrow by: primary, foreign and unique keys, and the columns that a request lists.
+   * The columns that pages may narrow by: primary, foreign and unique keys, the first column of each index, and the
+   * columns that a request lists.
    * A column with no kind may be named, but narrows nothing.
    */
   columns: Map<string, ValueKind | undefined>;
+  /** Those of `columns` that many rows share, such as a tenant's id. A large statement logs only these. */
+  groupColumns: string[];
+  /**
+   * What an update must change to be logged. It is a list if some columns are ignored. Under inheritance, a trigger does
+   * not see all of a row's columns, so it compares none.
+   */
+  comparedColumns: 'all' | 'none' | string[];
+  /** Our pages do not follow it. It keeps its triggers for a server of an earlier format, which would put them back. */
+  isIgnored: boolean;
   /** The same columns as earlier formats record them, for the headings that their servers expect. */
   earlierColumns: { name: string; kind?: ValueKind; isOnlyUnique: boolean }[];
 }
@@ -39,6 +50,8 @@ export interface TableMatches {
    * nothing of views does not remove those tables' triggers.
    */
   impliedRequests: TableRequest[];
+  /** The channels of the tables that `ignore` names, and the names in it that match nothing. */
+  ignored: { channels: string[]; unmatched: string[] };
   /** A warning for each relation that a requested view reads, and that no trigger can watch. */
   unseen: string[];
   /** The requests that name a relation which no trigger can watch, each with its error message. */
@@ -57,7 +70,10 @@ const isView = ({ kind }: CandidateRelation) => kind === 'v';
 const describeUnwatchable = (relation: CandidateRelation) =>
   `${fullName(relation)}, which is ${relation.kind === 'm' ? 'a materialized view' : 'a foreign table'}`;
 
-/** Finds what the requests name. A table that several of them name is watched once, with the columns of all. */
+/**
+ * Finds what the requests name. A table that several of them name is watched once, with the columns of all.
+ * Processes must agree on what is ignored, so that is taken from the first request that says.
+ */
 export async function matchTables(
   query: Query,
   instance: string,
@@ -105,7 +121,12 @@ export async function matchTables(
       if (!source || isView(source)) continue;
       if (isTable(source)) {
         addDemand(source, request);
-        impliedRequests.push({ name: sqlName(source), columns: [], path: request.path });
+        impliedRequests.push({
+          name: sqlName(source),
+          columns: [],
+          path: request.path,
+          ignore: request.ignore,
+        });
       } else {
         unseen.push(
           `The view ${fullName(view)} reads ${describeUnwatchable(source)}, so pages do not hear of its changes.`,
@@ -134,8 +155,16 @@ export async function matchTables(
     if (request.name) matchName(request.name, request);
     else matchAll(request);
   }
-  const tables = [...demands].map(([relation, demand]) => toWatchedTable(relation, demand));
-  return { catalog, tables, missing, refused, impliedRequests, unseen };
+  const { ignore = [], path = [] } = requests.find((request) => request.ignore) ?? {};
+  const found = matchIgnored(ignore, [...demands.keys()], path);
+  const tables = [...demands]
+    .map(([relation, demand]) => toWatchedTable(relation, demand, found))
+    .filter((table) => !table.isIgnored || table.requests.some((request) => !request.ignore));
+  const ignored = {
+    channels: [...found.tables].map((table) => tableChannel(fullName(table))),
+    unmatched: found.unmatched,
+  };
+  return { catalog, tables, missing, refused, impliedRequests, ignored, unseen };
 }
 
 /**
@@ -158,14 +187,41 @@ function earlierColumnOf({ name, type, inPrimaryOrForeignKey }: CandidateColumn,
   return { name, kind: isText ? ('digest' as const) : otherKind, isOnlyUnique: true };
 }
 
-function toWatchedTable(relation: CandidateRelation, { requests, listedColumns }: Demand): WatchedTable {
+function comparedColumnsOf(
+  { kind, family, columns }: CandidateRelation,
+  ignored?: string[],
+): WatchedTable['comparedColumns'] {
+  if (kind !== 'p' && family.length > 1) return 'none';
+  return ignored ? columns.map(({ name }) => name).filter((name) => !ignored.includes(name)) : 'all';
+}
+
+function toWatchedTable(
+  relation: CandidateRelation,
+  { requests, listedColumns }: Demand,
+  ignored: Ignored,
+): WatchedTable {
   const isListed = ({ name }: CandidateColumn) => listedColumns.has(name);
-  const keys = relation.columns.filter((each) => each.inPrimaryOrForeignKey || each.inUniqueIndex || isListed(each));
-  const columns = new Map(keys.map((key) => [key.name, recordedKindOf(key, isListed(key))]));
-  const earlierColumns = keys.map((key) => earlierColumnOf(key, isListed(key)));
+  const isEarlierKey = (column: CandidateColumn) =>
+    column.inPrimaryOrForeignKey || column.inUniqueIndex || isListed(column);
+  const keys = relation.columns.filter(
+    (column) => isEarlierKey(column) || (column.leadsIndex && kindOfType(column.type)),
+  );
+  const foreignKeys = keys.filter(({ inForeignKey }) => inForeignKey);
+  const groups = foreignKeys.length > 0 ? foreignKeys : keys.filter(({ inUniqueIndex }) => !inUniqueIndex);
   const { schema, name, family, shape } = relation;
-  const channel = tableChannel(fullName(relation));
-  return { schema, name, family, shape, channel, requests, columns, earlierColumns };
+  return {
+    schema,
+    name,
+    family,
+    shape,
+    channel: tableChannel(fullName(relation)),
+    requests,
+    columns: new Map(keys.map((key) => [key.name, recordedKindOf(key, isListed(key))])),
+    groupColumns: groups.map((column) => column.name),
+    comparedColumns: comparedColumnsOf(relation, ignored.columns.get(relation)),
+    isIgnored: ignored.tables.has(relation),
+    earlierColumns: keys.filter(isEarlierKey).map((key) => earlierColumnOf(key, isListed(key))),
+  };
 }
 
 export const isReplicated = ({ family }: WatchedTable) => family.some(({ replicated }) => replicated);

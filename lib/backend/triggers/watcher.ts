@@ -62,6 +62,8 @@ export class TableWatcher {
   #isMapCurrent = false;
   /** The checksum at which a full check last had nothing to do. Without one, the next check is a full check. */
   #settledChecksum?: string;
+  /** The value of `wanted` that has been stored for the other processes. */
+  #sharedFor?: Wanted[];
   #runningCheck?: Promise<void>;
   #lastCheckEndedAt = 0;
   /** How long the last two checksums took. The shorter time counts, since one may have waited for a connection. */
@@ -216,14 +218,20 @@ export class TableWatcher {
   async #runFullCheck(checksum: CatalogChecksum): Promise<boolean> {
     const { store, diagnostics } = this.parts;
     const ownRequests = await this.requests();
-    const allRequests = await shareRequests(store, ownRequests);
+    const allRequests = await shareRequests(store, ownRequests, this.#sharedFor !== this.wanted);
+    this.#sharedFor = this.wanted;
     if (allRequests.length === 0 && !(await hasLeftovers(store))) return true;
 
     await store.mend();
     const log = { instance: store.instance, query: store.driver.query };
     const outcome = await reconcile(log, ownRequests, allRequests, diagnostics);
 
-    const withChangedColumns = this.map.update(outcome.tables, ownRequests, outcome.skipped);
+    const withChangedColumns = this.map.update(
+      outcome.tables,
+      ownRequests,
+      outcome.skipped,
+      outcome.matches.ignored.channels,
+    );
     const uncertainChannels = new Set([...withChangedColumns, ...outcome.unrecordedChannels]);
     const areAllCertain = await this.#fingerprints.logDifferences(
       outcome.tables,

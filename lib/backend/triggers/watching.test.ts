@@ -93,12 +93,12 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
     ['boolean', 'true', 'false', [true, 'true']],
   ])('narrows by a key of type %s', async (type, mine, other, forms) => {
     const { pubsub, schema, write } = await setUp(
-      `create table $t (id ${type} primary key); insert into $t values (${mine}), (${other})`,
+      `create table $t (id ${type} primary key, n int default 0); insert into $t values (${mine}), (${other})`,
     );
     for (const id of forms) {
       const page = { [`${schema}.t`]: { id } };
-      await expectRender(pubsub, page, () => write(`update $t set id = id where id = ${mine}`));
-      await expectNoRender(pubsub, page, () => write(`update $t set id = id where id <> ${mine}`));
+      await expectRender(pubsub, page, () => write(`update $t set n = n + 1 where id = ${mine}`));
+      await expectNoRender(pubsub, page, () => write(`update $t set n = n + 1 where id <> ${mine}`));
     }
   });
 
@@ -106,13 +106,13 @@ describe.each(DATABASES)('watched tables on %s', (kind) => {
     'narrows by a composite key, a list, a named column and null, before and after the change',
     async () => {
       const { renders, stays } = await setUp(
-        `create table $t (a int, b text, status text, primary key (a, b)); insert into $t values (1, 'x', 'open'), (1, 'y', null), (2, 'x', null)`,
+        `create table $t (a int, b text, status text, n int default 0, primary key (a, b)); insert into $t values (1, 'x', 'open'), (1, 'y', null), (2, 'x', null)`,
         { $t: ['status'] },
       );
-      await renders({ $t: { a: 1, b: 'x' } }, `update $t set a = a where (a, b) = (1, 'x')`);
-      await stays({ $t: { a: 1, b: 'x' } }, `update $t set a = a where (a, b) <> (1, 'x')`);
-      await renders({ $t: { a: [2, 3] } }, 'update $t set a = a where a = 2');
-      await stays({ $t: { a: [] } }, 'update $t set a = a');
+      await renders({ $t: { a: 1, b: 'x' } }, `update $t set n = n + 1 where (a, b) = (1, 'x')`);
+      await stays({ $t: { a: 1, b: 'x' } }, `update $t set n = n + 1 where (a, b) <> (1, 'x')`);
+      await renders({ $t: { a: [2, 3] } }, 'update $t set n = n + 1 where a = 2');
+      await stays({ $t: { a: [] } }, 'update $t set n = n + 1');
       await renders({ $t: { status: 'open' } }, `update $t set status = 'paid' where status = 'open'`);
       await renders({ $t: { status: 'open' } }, `update $t set status = 'open' where a = 2`);
       await renders({ $t: { status: null } }, `delete from $t where b = 'y'`);

@@ -8,7 +8,8 @@
 import type { FollowRequest, LoadReport, RelayMessages } from '../../shared/protocol/protocol.ts';
 
 /** A message from a client to the relay. */
-export type ClientMessage = ['follow', FollowRequest] | ['loaded', LoadReport] | ['leave' | 'sync' | 'turn' | 'done', number];
+export type ClientMessage =
+  ['follow', FollowRequest] | ['loaded', LoadReport] | ['leave' | 'sync' | 'turn' | 'done', number];
 
 /**
  * A message from the relay, or one of three that the transport makes up:

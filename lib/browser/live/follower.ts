@@ -1,6 +1,6 @@
 /**
- * Follows data that is loaded again whole whenever it changes, as a live page or query is. Each load brings a new ticket, which
- * takes over from the last one with no gap, so that the status stays `live` from one load to the next.
+ * Follows data that is loaded again whole whenever it changes, as a live page or query is. Each load brings a new
+ * ticket, which takes over from the last one with no gap, so that the status stays `live` from one load to the next.
  */
 import type { Explanation } from '../../shared/protocol/progress.ts';
 import type { Stale } from '../../shared/protocol/protocol.ts';

@@ -103,7 +103,9 @@ export class Scheduler {
   }
 
   gaveUpOn(holder: Holder): boolean {
-    return this.#stale.has(holder) && !this.#ticketless.has(holder) && this.#attemptsOf(holder) >= MAX_ATTEMPTS;
+    return (
+      this.#stale.has(holder) && !this.#ticketless.has(holder) && this.#attemptsOf(holder) >= MAX_ATTEMPTS
+    );
   }
 
   /** Ends any back-off, and gives one more try to each holder that was given up on. For when the network is back, say. */

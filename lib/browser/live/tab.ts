@@ -96,10 +96,10 @@ export class Tab {
   };
 
   /**
-   * Resolves when a source may load, to the function that ends its turn. Resolves to nothing if the tab is closed meanwhile.
-   * A hidden tab loads nothing. Nor does a tab whose viewer has a POST or the like under way: that may be a sign-out,
-   * and the response to a load that carried the old cookie could set that cookie again.
-   * `blocker` gives a promise while the source has a reason of its own to wait, such as a navigation.
+   * Resolves when a source may load, to the function that ends its turn. Resolves to nothing if the tab is closed
+   * meanwhile. A hidden tab loads nothing. Nor does a tab whose viewer has a POST or the like under way: that may be a
+   * sign-out, and the response to a load that carried the old cookie could set that cookie again. `blocker` gives a
+   * promise while the source has a reason of its own to wait, such as a navigation.
    */
   async turn(blocker: () => Promise<unknown> | undefined): Promise<(() => void) | undefined> {
     for (;;) {

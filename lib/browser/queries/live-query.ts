@@ -48,7 +48,9 @@ const isUnreached = ({ hasAsked, status }: Load) => hasAsked && [0, 502, 503, 50
 /** What `fetch`, ky and axios throw if a body breaks off or times out, after its headers have come. */
 function isBrokenOff(error: unknown): boolean {
   const { name, code } = (error ?? {}) as { name?: string; code?: string };
-  return /^(Type|Abort|Timeout)Error$/.test(`${name}`) || /^(ERR_NETWORK|ECONNABORTED|ETIMEDOUT)$/.test(`${code}`);
+  return (
+    /^(Type|Abort|Timeout)Error$/.test(`${name}`) || /^(ERR_NETWORK|ECONNABORTED|ETIMEDOUT)$/.test(`${code}`)
+  );
 }
 
 export class LiveQuery {

@@ -28,7 +28,7 @@ let running: Load | undefined;
 async function runBurst(): Promise<void> {
   while (waiting.length > 0) {
     waiting.shift()!();
-    for (let count = 0; count < WINDOW_MICROTASKS; count++) await undefined;
+    for (let count = 0; count < WINDOW_MICROTASKS; count++) await Promise.resolve();
   }
   burst = [];
 }
@@ -68,7 +68,9 @@ export function ownersNow(signal?: AbortSignal | null): Owners {
   if (certain) return { loads: [certain], likeliest: certain };
   const inWindow = burst.at(-1);
   const isRuledOut = (load: Load) => load !== inWindow && load.requestsUnderWay > 0 && burst.includes(load);
-  const loads = [...loadsUnderWay].filter((load) => !load.isOneCall && !load.background?.aborted && !isRuledOut(load));
+  const loads = [...loadsUnderWay].filter(
+    (load) => !load.isOneCall && !load.background?.aborted && !isRuledOut(load),
+  );
   return { loads, likeliest: loads.find((load) => load === inWindow) };
 }
 

@@ -3,7 +3,13 @@
  * request that belongs to a query asks for a ticket, and the ticket of its response is given to that query.
  */
 import { RENDER_HEADER } from '../../shared/protocol/progress.ts';
-import { ASK_HEADER, IN_BODY, procedurePaths, type QueryTicket, TICKET_HEADER } from '../../shared/protocol/query-tickets.ts';
+import {
+  ASK_HEADER,
+  IN_BODY,
+  procedurePaths,
+  type QueryTicket,
+  TICKET_HEADER,
+} from '../../shared/protocol/query-tickets.ts';
 import { BoundedMap } from '../../shared/support/maps.ts';
 import { routerRequestKind } from '../document/next-internals.ts';
 import { isRelayPolling, isWrite, viewerRequests } from '../document/viewer-requests.ts';
@@ -77,7 +83,8 @@ function giveTicket(loads: Load[], header: string, origin: string): void {
 function planFor(url: URL, method: string | undefined, signal?: AbortSignal | null): Plan {
   const calls = callsTo(url);
   const writes = calls.length === 0 && isWrite(method);
-  const owners: Owners = calls.length > 0 ? { loads: calls.flatMap(({ loads }) => loads) } : ownersOf(writes, signal);
+  const owners: Owners =
+    calls.length > 0 ? { loads: calls.flatMap(({ loads }) => loads) } : ownersOf(writes, signal);
   const { loads } = owners;
   const isOurs = isRefetch(owners, writes);
   const asks = loads.length > 0 && (url.origin === location.origin || namedOrigins.has(url.origin));
@@ -214,7 +221,8 @@ function wrapXhr(): void {
 // This runs on import, since clients such as oRPC's keep the `fetch` that they find when they are made.
 // A test's simulated document may have no `fetch`.
 if (typeof document !== 'undefined' && typeof fetch === 'function') {
-  // That wrapper goes inside this one, so that it sees the mark of a refetch, and does not take it for the viewer's request.
+  // That wrapper goes inside this one, so that it sees the mark of a refetch, and does not take it for the viewer's
+  // request.
   viewerRequests();
   wrapFetch();
   wrapXhr();

@@ -95,7 +95,12 @@ function bindingOf(cache: Cache, key: Key): Binding {
   return getOrAdd(bindingsByCache.get(cache)!, name, () => new Binding(name));
 }
 
-function wrapFetcher(fetcher: (...args: unknown[]) => unknown, binding: Binding, cache: Cache, showsOwnData: boolean) {
+function wrapFetcher(
+  fetcher: (...args: unknown[]) => unknown,
+  binding: Binding,
+  cache: Cache,
+  showsOwnData: boolean,
+) {
   return (...args: unknown[]) => {
     // `useSWRMutation` and `useSWRSubscription` pass a second argument. Neither is a query.
     if (args.length > 1 || !binding.name) return fetcher(...args);
@@ -141,7 +146,8 @@ export const liveSWR: Middleware = (useSWRNext) =>
           if (isQuery(hook.current)) {
             live.noteStored({ isWhole: false, isSame: config.compare!(binding.data as typeof data, data) });
             // After `setSize`, SWR takes pages from its cache whose tickets a refetch of fewer pages has dropped.
-            const hasCachedPages = isInfinite(key) && live.liveParts > 0 && (data as unknown[]).length > live.liveParts;
+            const hasCachedPages =
+              isInfinite(key) && live.liveParts > 0 && (data as unknown[]).length > live.liveParts;
             if (hasCachedPages && !live.refetch) live.noteUnseenData();
             binding.setDenial();
           }

@@ -21,7 +21,10 @@ export type { LiveQueryOptions };
 
 type Action = Extract<QueryCacheNotifyEvent, { type: 'updated' }>['action'];
 
-/** Reading `signal` makes TanStack Query cancel the fetch on unmount. So it is noted only if the app's function reads it. */
+/**
+ * Reading `signal` makes TanStack Query cancel the fetch on unmount. So it is noted only if the app's function reads
+ * it.
+ */
 function notingSignal(context: QueryFunctionContext, load: Load): QueryFunctionContext {
   const get = () => {
     noteSignal(context.signal, load);

@@ -60,7 +60,8 @@ function Table({ label, headings, rows }: { label: string; headings: string[]; r
 }
 
 /**
- * A development panel: what the page and its queries depend on, its channels, its renders and refetches with what caused each, and its events.
+ * A development panel: what the page and its queries depend on, its channels, its renders and refetches with what
+ * caused each, and its events.
  * @example {process.env.NODE_ENV === 'development' && <PubSubInspector />}
  */
 export function PubSubInspector() {

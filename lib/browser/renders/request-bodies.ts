@@ -27,7 +27,9 @@ export function carriesForm(body: unknown, form: HTMLFormElement): boolean {
   // React sends a form to a Server Action under the key 0, even if no box is ticked and so no field is sent.
   if (keys.includes('0')) return true;
   return ([...form.elements] as HTMLInputElement[]).some(({ name, type, value = '' }) => {
-    const isNamed = name && (keys.includes(name) || (typeof body === 'string' && body.includes(`${JSON.stringify(name)}:`)));
+    const isNamed =
+      name &&
+      (keys.includes(name) || (typeof body === 'string' && body.includes(`${JSON.stringify(name)}:`)));
     return isNamed || (/^(text|email|password|search|tel|url)/.test(type) && carriesText(body, value));
   });
 }

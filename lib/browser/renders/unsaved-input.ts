@@ -21,7 +21,10 @@ interface Touch {
   query: unknown[];
   /** When the control's form was submitted, if it has been since. */
   submittedAt?: number;
-  /** The requests that may carry it and are under way. Each says whether it did and succeeded, or undefined if it did not. */
+  /**
+   * The requests that may carry it and are under way. Each says whether it did and succeeded, or undefined if it did
+   * not.
+   */
   requests: Promise<boolean | undefined>[];
 }
 
@@ -128,7 +131,11 @@ export class UnsavedInput {
       if (!wasSubmitted && (control.form || isToggle(control))) continue;
       const text = isToggle(control) ? '' : textOf(control);
       const carries = (read: unknown) => carriesText(read, text) || (wasSubmitted && carriesForm(read, form));
-      void this.#awaitRequest(control, touch, body.then((read) => (carries(read) ? succeeded : undefined)));
+      void this.#awaitRequest(
+        control,
+        touch,
+        body.then((read) => (carries(read) ? succeeded : undefined)),
+      );
     }
     const withFiles = [...this.#withFiles];
     void Promise.all([body, succeeded]).then(([read, isOk]) => {
@@ -145,7 +152,8 @@ export class UnsavedInput {
     if (touch.requests.length !== count) return;
     touch.requests = [];
     // A control that the viewer changed again during the request has a new `Touch`, and stays unsaved.
-    if (this.#touched.get(control) === touch && results.includes(true) && !results.includes(false)) this.#forget(control);
+    if (this.#touched.get(control) === touch && results.includes(true) && !results.includes(false))
+      this.#forget(control);
   }
 
   #watchValues(): void {

@@ -1,6 +1,10 @@
 // Finds out whether a commit changes anything that the viewer can see, by looking only at the nodes that it touches.
 // Comparing the page's HTML before and after would cost as much for a render that changes nothing as for any other.
 
+/** The server's HTML has comments that mark its Suspense boundaries, and a later render of the same content has none. */
+const markupOf = (node: Node) =>
+  node instanceof Element ? node.outerHTML.replace(/<!--.*?-->/g, '') : node.nodeValue;
+
 /** React sets some attributes to the value that they had, and replaces a node whose key has changed by an equal one. */
 function haveChanged(records: MutationRecord[]): boolean {
   const seen = new Map<Node, Set<string | null>>();
@@ -17,7 +21,8 @@ function haveChanged(records: MutationRecord[]): boolean {
     if (value !== oldValue) return true;
   }
   // A node that is in both lists has moved.
-  const isReplacedByEqual = (node: Node, index: number) => !node.isConnected && node.isEqualNode(added[index]!);
+  const isReplacedByEqual = (node: Node, index: number) =>
+    !node.isConnected && markupOf(node) === markupOf(added[index]!);
   return removed.length !== added.length || !removed.every(isReplacedByEqual);
 }
 
@@ -28,7 +33,12 @@ export function watchCommit(): () => boolean {
   const observer = new MutationObserver((more) => {
     records = records.concat(more);
   });
-  observer.observe(document.body, { subtree: true, childList: true, attributeOldValue: true, characterDataOldValue: true });
+  observer.observe(document.body, {
+    subtree: true,
+    childList: true,
+    attributeOldValue: true,
+    characterDataOldValue: true,
+  });
   return () => {
     records = records.concat(observer.takeRecords());
     observer.disconnect();

@@ -16,7 +16,10 @@ export const ASK_HEADER = 'x-tidings-live';
 export const TICKET_HEADER = 'x-tidings-ticket';
 export const IN_BODY = 'body';
 
-/** JSON escapes every control character, and UTF-8 uses this byte for nothing else. So it is never part of the body itself. */
+/**
+ * JSON escapes every control character, and UTF-8 uses this byte for nothing else. So it is never part of the body
+ * itself.
+ */
 export const MARK = 0x1e;
 
 export interface QueryTicket {
@@ -29,7 +32,10 @@ export interface QueryTicket {
   call?: string;
 }
 
-/** Names a tRPC call by what both ends know of it. Two calls with one key get each other's tickets, which is only slower. */
+/**
+ * Names a tRPC call by what both ends know of it. Two calls with one key get each other's tickets, which is only
+ * slower.
+ */
 export function callKey(path: string, input: unknown): string {
   const text =
     JSON.stringify(input, (_, value: unknown) => (typeof value === 'bigint' ? `${value}` : value)) ?? '';

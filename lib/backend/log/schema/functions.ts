@@ -2,7 +2,7 @@
  * The SQL functions of the schema `tidings`. The two long ones, `record` and `advance`, have files of their own.
  *
  * Their text is part of the stored format, and is copied into schema.sql. A database keeps the functions that it has
- * until `FORMAT` rises, so the text must not change within a format, and explanations go in TypeScript comments.
+ * until `FUNCTIONS_FORMAT` rises, so the text must not change within a format, and explanations go in TypeScript comments.
  *
  * Several instances can share a database. The argument `name` is always the instance's name, and the first eight
  * digits of its MD5 end the names of that instance's sequences and settings.

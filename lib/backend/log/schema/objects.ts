@@ -10,7 +10,9 @@ import { FUNCTIONS } from './functions.ts';
 import { type Table, TABLES } from './tables.ts';
 
 /** The stored format that this code writes. Code for an earlier one goes on working beside it. */
-export const FORMAT = 3;
+export const FORMAT = 4;
+/** The format in which the schema's functions last changed. Format 4 changed only the trigger functions. */
+const FUNCTIONS_FORMAT = 3;
 
 /** One thing that should be in the schema `tidings`. It may rely on the objects before it in `OBJECTS`. */
 export interface SchemaObject {
@@ -106,8 +108,8 @@ alter table tidings.failures add foreign key (instance, subscriber) references t
   ...FUNCTIONS.map(({ signature, definition }) => ({
     name: `the function tidings.${signature}`,
     // A function's first line gives its format. A later format's function counts as present, so old code leaves it alone.
-    isPresent: `exists (select from pg_proc where oid = to_regprocedure('tidings.${signature}') and substring(prosrc from '-- Format ([0-9]+)')::int >= ${FORMAT})`,
-    create: `${definition.replace('$$', () => `$$ -- Format ${FORMAT}`)};\ngrant execute on function tidings.${signature} to public;`,
+    isPresent: `exists (select from pg_proc where oid = to_regprocedure('tidings.${signature}') and substring(prosrc from '-- Format ([0-9]+)')::int >= ${FUNCTIONS_FORMAT})`,
+    create: `${definition.replace('$$', () => `$$ -- Format ${FUNCTIONS_FORMAT}`)};\ngrant execute on function tidings.${signature} to public;`,
   })),
   {
     name: 'the row of tidings.secret',

@@ -6,12 +6,19 @@ import type { LogDatabase } from '../log/log-database.ts';
 import type { Diagnostics } from '../operator/diagnostics.ts';
 
 const PATIENCE_MS = 1500;
-/** While one try hangs, the next requests do not wait at all, and so tie up no more connections. This long after, one tries again. */
+/**
+ * While one try hangs, the next requests do not wait at all, and so tie up no more connections. This long after, one
+ * tries again.
+ */
 const RETRY_MS = 5000;
-/** A first start may well take longer than the patience, as it adds the triggers. A try is reported only after this long. */
+/**
+ * A first start may well take longer than the patience, as it adds the triggers. A try is reported only after this
+ * long.
+ */
 const REPORT_MS = 4000;
 
-const PROBLEM = 'A request was answered with no ticket, so what it shows is not live until a later one gets a ticket';
+const PROBLEM =
+  'A request was answered with no ticket, so what it shows is not live until a later one gets a ticket';
 
 export class Patience {
   /** Set while a try has outlasted the patience, and has not ended. */
@@ -31,7 +38,8 @@ export class Patience {
     if (!store.driver.config) return working;
 
     return new Promise((resolve) => {
-      const reportIfHanging = () => diagnostics.report(PROBLEM, 'The database gives no answer. Is a table of the schema tidings locked?');
+      const reportIfHanging = () =>
+        diagnostics.report(PROBLEM, 'The database gives no answer. Is a table of the schema tidings locked?');
       let timer = setTimeout(() => {
         this.#overdueSince = performance.now();
         timer = setTimeout(reportIfHanging, REPORT_MS - PATIENCE_MS).unref();

@@ -6,8 +6,8 @@
  * logged at once. Each reason is logged once for each route, and with none of the query's values.
  */
 import { BoundedMap, getOrAdd } from '../../shared/support/maps.ts';
-import { type Widening, withoutValues } from '../queries/reads.ts';
-import type { Diagnostics } from './diagnostics.ts';
+import { type Widening, withoutValues } from './reads.ts';
+import type { Diagnostics } from '../operator/diagnostics.ts';
 
 const MAX_ROUTES = 500;
 const MAX_REASONS_PER_ROUTE = 20;
@@ -23,7 +23,8 @@ export class Widenings {
     for (const widening of widened) {
       if (reasons.has(widening.why) || reasons.size >= MAX_REASONS_PER_ROUTE) continue;
       reasons.set(widening.why, { ...widening, query: withoutValues(widening.query) });
-      if (widening.isGrave) this.#log(route, 'loads again for writes that do not concern it', reasons.get(widening.why)!);
+      if (widening.isGrave)
+        this.#log(route, 'loads again for writes that do not concern it', reasons.get(widening.why)!);
     }
   }
 
@@ -34,7 +35,8 @@ export class Widenings {
     for (const reason of reasons) this.#log(route, waste, reason);
     if (reasons.length > 0) return;
     // The reasons may also be in another process, if the relay runs by itself.
-    const why = 'the writes may be to columns or rows that it does not show. TIDINGS_DEBUG=1 names each write';
+    const why =
+      'the writes may be to columns or rows that it does not show. TIDINGS_DEBUG=1 names each write';
     this.#log(route, waste, { query: '', why });
   }
 
