@@ -107,6 +107,9 @@ test('a subscriber with no key is replaced by a hot reload, and not doubled', as
   );
   const answer = async () => (await fetch(`${lab.server.url}/listening`)).text();
   await expect.poll(answer).toBe('one');
+  // A file's time can lag the clock by a few milliseconds, so an instant edit would seem older than the subscription.
+  await lab.say('heard', 'the start');
+  await expect.poll(lab.server.output).toContain('other heard the start');
   edit(lab, 'listening/route.js', /'one/g, "'two");
   await expect.poll(answer).toBe('two');
   for (const text of ['this', 'the end']) await lab.say('heard', text);

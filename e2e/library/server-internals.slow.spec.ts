@@ -33,7 +33,7 @@ for (const [what, name] of Object.entries({
         await sql(add(customer, 1));
         await expect(part).toHaveText(total);
       }
-      expect(server.output().match(/\[tidings\].*/g)).toEqual([
+      expect(server.output().match(/\[tidings\].*has changed.*/g)).toEqual([
         expect.stringContaining(`has changed ${what}`),
       ]);
     } finally {

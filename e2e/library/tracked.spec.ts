@@ -76,7 +76,7 @@ test('renders that share a small pool keep their own reads, in small tickets tha
   await sql(`${add(ids[3], 1)}; insert into members values (${ids[11]})`);
   await client.sync();
   client.close();
-  expect(stale).toEqual([ids[3], ids[11]]);
+  expect(stale.sort((a, b) => a - b)).toEqual([ids[3], ids[11]]);
 });
 
 test('records are guarded by what the page read after them, and by nothing else', async ({

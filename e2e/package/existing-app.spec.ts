@@ -64,7 +64,11 @@ for (const [next, pnpm] of [
         await expect(page.getByRole('listitem')).toHaveText([`Zoë: ${total}`]);
         expect(await page.evaluate(() => window.neverReloaded)).toBe(true);
         expect(await app.run('tidings', 'doctor')).toContain('as Tidings expects');
-        expect(server.output()).not.toMatch(TROUBLE);
+        // The oldest does not tell when a request began, and the server says once what it does instead.
+        const troubles = linesOf(server.output()).filter((line) => TROUBLE.test(line));
+        expect(troubles).toEqual(
+          next === OLDEST ? [expect.stringContaining('at which a request began')] : [],
+        );
         await server.stop();
       }
       expect(readdirSync(app.folder)).not.toContain('.data');

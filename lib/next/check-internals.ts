@@ -35,6 +35,9 @@ export const EVIDENCE: Record<Assumption, Record<string, string[]>> = {
   fibers: { 'compiled/react-dom/cjs/react-dom-client.production.js': ['__reactFiber$', '__reactProps$'] },
 };
 
+/** Next.js 16.0 lacks these strings, and we work without them. Only a release that is known to have had them is faulted. */
+const LATER = { strings: ['requestStartTime', 'pendingCacheInvocations'], absentIn: /^16\.[0-4]\./ };
+
 /** Returns a finding for each assumption that fails in the app at `root`, or one that says all is well. */
 export async function checkNextInternals(root: string): Promise<{ text: string; fix?: string }[]> {
   let dist: string;
@@ -44,9 +47,12 @@ export async function checkNextInternals(root: string): Promise<{ text: string; 
     // A relay on its own has no Next.js.
     return [];
   }
+  const { version } = JSON.parse(readFileSync(join(dist, '../package.json'), 'utf8')) as { version: string };
+  const excused = LATER.absentIn.test(version) ? LATER.strings : [];
+  const contains = (file: string, text: string) =>
+    existsSync(join(dist, file)) && readFileSync(join(dist, file), 'utf8').includes(text);
   const containsAll = (file: string, texts: string[]) =>
-    existsSync(join(dist, file)) &&
-    texts.every((text) => readFileSync(join(dist, file), 'utf8').includes(text));
+    texts.every((text) => excused.includes(text) || contains(file, text));
   const holds = (name: Assumption) =>
     Object.entries(EVIDENCE[name]).every(([file, texts]) => containsAll(file, texts));
   const failed = (Object.keys(EVIDENCE) as Assumption[]).filter((name) => !holds(name));

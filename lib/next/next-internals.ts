@@ -14,7 +14,8 @@
 // process that is already running Next.js.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import * as cacheModule from 'next/cache.js';
-import * as serverModule from 'next/server.js';
+// Webpack does not know this module's names. It fails on none that is missing, but a copy of the module would be empty.
+import * as nextServer from 'next/server.js';
 import * as reactModule from 'react';
 import { noteFailure } from '../shared/protocol/failed-assumptions.ts';
 import { processWide } from '../shared/support/process-wide.ts';
@@ -22,7 +23,6 @@ import type { RenderHook, RenderContext } from './render-hook.ts';
 
 // An app on an older Next.js or React bundles this file too. A bundler would fail on each name that they do not export.
 const nextCache = { ...cacheModule };
-const nextServer = { ...serverModule };
 const React = { ...reactModule };
 
 interface CacheEntry {

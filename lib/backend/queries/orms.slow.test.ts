@@ -192,10 +192,10 @@ async function expectEachTeamApart(read) {
     [2, 'two'],
   ]) {
     for (const write of [
-      `update teams set name = 'a' where id = ${team}`,
-      `update users set name = 'a' where id = ${team}`,
-      `update projects set name = 'a' where id = ${team}1`,
-      `update tasks set title = 'a' where id = ${team}11`,
+      `update teams set name = random() where id = ${team}`,
+      `update users set name = random() where id = ${team}`,
+      `update projects set name = random() where id = ${team}1`,
+      `update tasks set title = random() where id = ${team}11`,
       `insert into comments values (9, ${team}11); delete from comments where id = 9`,
     ])
       expect(await pages.renders({ one, two }, () => run(write)), write).toEqual([name]);
@@ -267,9 +267,10 @@ describe('Prisma', () => {
       raw: await dependsOf(() => prisma.$queryRaw`select 1 from teams`),
     };
     const after = (table, column) => pages.renders(all, () => run(`update ${table} set ${column} = 'new'`));
-    expect(await after('teams', 'name')).toEqual(['named', 'raw']);
+    expect(await after('users', 'name')).toEqual(['counted', 'raw']);
     expect(await after('tasks', 'title')).toEqual(['counted', 'named', 'raw']);
-    expect(await after('comments', 'body')).toEqual(['raw']);
+    // `_count` may mean any relation, so every model that can be reached from the user counts.
+    expect(await after('comments', 'body')).toEqual(['counted', 'raw']);
   });
 
   test('a team with 50,000 tasks is still narrowed to that team', async () => {

@@ -126,3 +126,22 @@ test('a tracked page that read the clock is swept, with no change to its tables'
   const seen = await follow(client, { $live: (await page.ticket('complete')).ticket });
   await expect.poll(() => seen.stale[0]).toMatchObject({ sweep: true });
 });
+
+test('a render that brings several tickets leaves a live page live', async () => {
+  await database.pool.query('create table rounds (id int primary key)');
+  const pubsub = database.open({ tables: ['rounds'] });
+  const client = connect((await startRelay(pubsub)).url);
+  const render = async () => ({
+    $live: await insidesOf(pubsub).pageTicket('Rounds', () => ({ rounds: true })),
+  });
+  let last = await follow(client, await render());
+  await database.pool.query('insert into rounds values (1)');
+  await client.sync();
+  const next = await render();
+  for (let ticket = 0; ticket < 3; ticket++) {
+    const following = record(client, next);
+    last.stop();
+    last = following;
+    expect(client.status).toBe('live');
+  }
+});

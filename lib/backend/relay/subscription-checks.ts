@@ -2,6 +2,7 @@
  * Runs the checks of the live subscriptions (checks/checks.ts), one at a time for each. A change that arrives during a
  * check may not be in what that check read, so it gets the next one, together with all that arrive meanwhile.
  */
+import { getOrAdd } from '../../shared/support/maps.ts';
 import type { Checks } from '../checks/checks.ts';
 import type { Peer, Subscription } from './peer.ts';
 
@@ -14,6 +15,7 @@ interface Pending {
 
 export class SubscriptionChecks {
   #pending = new Map<Subscription, Pending>();
+  #runningByPeer = new Map<Peer, Set<Promise<boolean>>>();
 
   constructor(private readonly checks: Checks) {}
 
@@ -33,9 +35,24 @@ export class SubscriptionChecks {
     pending.last = pending.last.then(async () => {
       const check = pending.next!;
       pending.next = undefined;
-      if (!(await this.checks.isSame(id, check.channels))) check.onChanged();
+      if (!(await this.#isSame(subscription.peer, id, check.channels))) check.onChanged();
       if (!pending.next) this.#pending.delete(subscription);
     });
+  }
+
+  /**
+   * A check that finds a change waits for the peer's other running checks. Otherwise two queries that one transaction
+   * concerns would be told at different times, and the screen would show half of it.
+   */
+  async #isSame(peer: Peer, id: string, channels: Set<string>): Promise<boolean> {
+    const running = getOrAdd(this.#runningByPeer, peer, () => new Set());
+    const verdict = this.checks.isSame(id, channels);
+    running.add(verdict);
+    const isSame = await verdict;
+    running.delete(verdict);
+    if (running.size === 0) this.#runningByPeer.delete(peer);
+    if (!isSame) await Promise.all(running);
+    return isSame;
   }
 
   /** Resolves when the peer has been told of all changes that are being checked. Undefined if none is. */

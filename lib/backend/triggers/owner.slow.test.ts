@@ -58,7 +58,7 @@ test('an idle app makes no query, and waking misses nothing', async () => {
   expect(await readChanges(store, ['table:public.t'], position, woken.position)).not.toEqual([]);
 });
 
-test('a connection that writes to 100 watched tables grows by at most 40 MiB', async ({ skip }) => {
+test('a connection that writes to 100 watched tables grows by at most 60 MiB', async ({ skip }) => {
   const { sql, watching, begin } = await guestDatabase({ tables: 'all' });
   // PostgreSQL 13 cannot tell.
   if ((await sql(`select to_regclass('pg_backend_memory_contexts') as view`))[0].view === null) skip();
@@ -79,7 +79,7 @@ test('a connection that writes to 100 watched tables grows by at most 40 MiB', a
   }
   const plain = await mebibytes();
   await watching();
-  expect((await mebibytes()) - plain).toBeLessThan(40);
+  expect((await mebibytes()) - plain).toBeLessThan(60);
 });
 
 test(

@@ -29,6 +29,9 @@ export class Subscriptions {
   /** The subscriptions that have yet to join, and whose events no other subscription to the channel is getting. */
   #behind = new Set<Subscription>();
 
+  /** The position that each subscription began with. Its cursor moves on when it joins. */
+  #startOf = new WeakMap<Subscription, number>();
+
   get caughtUp(): boolean {
     return this.#behind.size === 0;
   }
@@ -40,12 +43,24 @@ export class Subscriptions {
     // the new subscription is not behind, and the status does not drop to `connecting` at each render.
     const onChannel = [...(this.#joined.get(channel) ?? [])];
     const predecessors = onChannel.filter((other) => (other.cursor ?? 0) <= cursor);
-    if (predecessors.length === 0) this.#behind.add(subscription);
+    if (predecessors.length === 0 && !this.#continuesRender(subscription)) this.#behind.add(subscription);
+    this.#startOf.set(subscription, cursor);
 
     const held = predecessors.find((other) => other.held);
     if (held && 'ticket' in held.proof) {
       subscription.resume = { ticket: held.proof.ticket, since: held.cursor! };
     }
+  }
+
+  /**
+   * One render may bring several tickets with the same position, each replacing the last before that has joined. If they
+   * counted as behind, a page that renders all the time would never say `live`. A page's channel has no events to miss.
+   */
+  #continuesRender({ channel, cursor }: Subscription): boolean {
+    if (!channel?.startsWith('page:')) return false;
+    return [...this.byId.values()].some(
+      (other) => other.channel === channel && this.#startOf.get(other) === cursor && !this.#behind.has(other),
+    );
   }
 
   isBehind(subscription: Subscription): boolean {
