@@ -6,7 +6,6 @@ import { Header } from './shell/header';
 import { Providers } from './shell/providers';
 import { RetryWhenLive } from './shell/retry-when-live';
 import { liveUser } from './account/viewer';
-import { reportFailure } from './db/report-failure';
 import './globals.css';
 
 export const metadata: Metadata = {
@@ -22,13 +21,13 @@ export default async function RootLayout({ children }: { children: ReactNode }) 
   // While the database is down the frame still renders, to say so and to notice when it is back.
   const user = await liveUser().catch((error: unknown) => {
     unstable_rethrow(error);
-    reportFailure(error);
+    console.error(error);
     return undefined;
   });
   return (
     <html lang="en">
       <body>
-        <Providers user={user ?? null}>
+        <Providers user={user}>
           <a
             href="#main"
             className="fixed start-2 top-2 z-20 rounded-lg bg-surface px-4 py-2 not-focus:sr-only"

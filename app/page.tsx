@@ -1,11 +1,16 @@
 import { Link } from '@/components/ui/link';
 import { GuestButton } from './account/components/guest-button';
-import { ButtonLink } from '@/components/ui/button';
+import { openSample } from './posts/actions';
+import { ActionForm } from '@/components/forms/action-form';
+import { Button } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 
 const steps = [
-  ['Open a post twice', 'Pick a sample post, open it in a second tab, and put the two side by side.'],
-  ['Edit it in one tab', 'One click makes you a guest. Save, and the other tab changes with no reload.'],
+  [
+    'Open a post twice',
+    'One click gives you a sample post, as a guest. Open it in a second tab, side by side.',
+  ],
+  ['Edit it in one tab', 'Change a few words and save. The other tab follows, with no reload.'],
   [
     'Try to break it',
     'Stop the server and start it again: open pages catch up. Delete the post: its readers leave.',
@@ -31,9 +36,9 @@ export default function HomePage() {
           viewer may see.
         </p>
         <div className="mt-7 flex flex-wrap items-start gap-3">
-          <ButtonLink href="/posts" variant="primary">
-            Try a sample post
-          </ButtonLink>
+          <ActionForm action={openSample}>
+            <Button variant="primary">Try a sample post</Button>
+          </ActionForm>
           <GuestButton next="/posts/new">Write your own</GuestButton>
         </div>
       </div>

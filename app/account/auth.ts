@@ -6,7 +6,6 @@ import { anonymous } from 'better-auth/plugins/anonymous';
 import { eq } from 'drizzle-orm';
 import { cookies, headers } from 'next/headers';
 import { db } from '../db';
-import { reportFailure } from '../db/report-failure';
 import { settings } from '../db/schema';
 import { limits, shortestPassword } from '@/components/forms/limits';
 import { adoptGuest } from './authorship';
@@ -31,7 +30,7 @@ function createAuth(secret: string, useSecureCookies: boolean) {
     // A page cannot set cookies while it renders, so a session has one long life and no renewal.
     session: { expiresIn: 365 * 24 * 60 * 60, disableSessionRefresh: true },
     advanced: { cookiePrefix: 'tidings', useSecureCookies, database: { generateId: () => randomUUID() } },
-    logger: { level: 'error', log: (_level, message, cause) => reportFailure(cause ?? message) },
+    logger: { level: 'error', log: (_level, message, cause) => console.error(cause ?? message) },
     plugins: [
       anonymous({
         generateName: () => `Guest ${randomInt(1000, 10_000)}`,

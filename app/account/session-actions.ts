@@ -14,16 +14,16 @@ import { getAuth } from './auth';
 import { guestInput, signInInput, signUpInput } from './inputs';
 import { User } from './resource';
 import { accounts, sessions, users } from './schema';
+import { getAuthToSignIn, signedInOrGuest } from './sign-in-auth';
 import { getViewer } from './viewer';
 
 export const continueAsGuest = formAction(guestInput, async ({ next }): Promise<void> => {
-  const { auth, headers } = await getAuth();
-  if (!(await getViewer())) await auth.api.signInAnonymous({ headers });
+  await signedInOrGuest();
   redirect(next);
 });
 
 export const signIn = formAction(signInInput, async ({ next, ...body }): Promise<void> => {
-  const { auth, headers } = await getAuth();
+  const { auth, headers } = await getAuthToSignIn();
   const guest = await guestOrNobody();
   await countAttempt(body.email);
   await auth.api.signInEmail({ body, headers }).catch((error: unknown) => {
@@ -37,7 +37,7 @@ export const signIn = formAction(signInInput, async ({ next, ...body }): Promise
 });
 
 export const signUp = formAction(signUpInput, async ({ next, ...body }): Promise<void> => {
-  const { auth, headers } = await getAuth();
+  const { auth, headers } = await getAuthToSignIn();
   const guest = await guestOrNobody();
   if (await db.$count(users, eq(users.email, body.email))) {
     throw new Refusal('That email already has an account. Sign in instead.', 'email');

@@ -12,6 +12,12 @@ import { DEFAULT_SPAN, spanOf } from './spans';
 
 export const metadata = { title: 'Dashboard' };
 
+/** No other program can connect to the embedded database. */
+const invitation = () =>
+  process.env.DATABASE_URL
+    ? 'Write a comment in another tab, or a row in psql, and watch.'
+    : 'Write a comment in another tab, and watch.';
+
 function Panel({ title, children }: { title: string; children: ReactNode }) {
   return (
     <Card role="region" aria-label={title} className="min-w-0">
@@ -47,13 +53,13 @@ async function Dashboard({ searchParams }: { searchParams: Promise<{ days?: stri
     <>
       <PageHeading
         title="Dashboard"
-        description="Plain SQL in a Server Component, and a chart that the browser fetches. Write a comment in another tab, or a row in psql, and watch."
+        description={`Plain SQL in a Server Component, and a chart that the browser fetches. ${invitation()}`}
       />
       <dl className="mb-4 grid grid-cols-2 gap-4 lg:grid-cols-4">
         {Object.entries(figures).map(([label, figure]) => (
           <Card key={label}>
             <dt className="text-sm text-muted">{label}</dt>
-            <dd className="mt-1 font-serif text-4xl font-semibold tabular-nums">
+            <dd className="mt-1 font-serif text-2xl font-semibold tabular-nums wrap-anywhere sm:text-4xl">
               {figure.toLocaleString('en')}
             </dd>
           </Card>

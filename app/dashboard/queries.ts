@@ -14,7 +14,7 @@ export async function totals() {
   const { rows } = await db.execute<Record<'posts' | 'comments' | 'writers' | 'today', number>>(sql`
     select count(*) filter (where kind = 'post')::int as posts,
       count(*) filter (where kind = 'comment')::int as comments,
-      count(distinct author_id)::int as writers,
+      count(distinct coalesce(author_id::text, 'the samples'))::int as writers,
       count(*) filter (where listed_at >= date_trunc('day', now(), 'UTC'))::int as "today"
     from ${activity} a`);
   return rows[0]!;

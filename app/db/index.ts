@@ -1,5 +1,8 @@
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { createPubSub, openDatabase } from 'tidings/server';
+import { hideQueryValues } from './hide-query-values';
+
+hideQueryValues();
 
 // The instance of app/pubsub.ts, which cannot be imported here, since its sessions need this file.
 const pool = createPubSub().track(openDatabase());

@@ -1,6 +1,5 @@
 import { unstable_rethrow } from 'next/navigation';
 import { z } from 'zod';
-import { reportFailure } from '../db/report-failure';
 import { type Failure, type FormAction, Refusal } from '@/components/forms/result';
 
 /** Makes a server action that validates its form, and answers every failure with a message. */
@@ -33,10 +32,11 @@ function explain(error: unknown): Failure {
     );
     return { ok: false, error: Object.values(fields).join(' '), fields };
   }
-  reportFailure(error);
+  console.error(error);
   return {
     ok: false,
-    error: 'The server could not save that. Its database may be down: try again shortly.',
+    isOutage: true,
+    error: 'The server could not complete that. Its database may be down. It is safe to try again.',
   };
 }
 

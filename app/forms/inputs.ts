@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { lengthOf, limits } from '@/components/forms/limits';
+import { tidyLine, tidyLines } from './tidy';
 
 type Kind = keyof typeof limits;
 
@@ -17,11 +18,10 @@ export const text = (kind: Kind, tidy = (typed: string) => typed) =>
     );
 
 /** One line that is not blank. */
-export const line = (kind: Kind) =>
-  text(kind, (typed) => typed.replace(/\s+/g, ' ').trim()).regex(visible, `Enter a ${kind}.`);
+export const line = (kind: Kind) => text(kind, tidyLine).regex(visible, `Enter a ${kind}.`);
 
 /** Any number of lines, with one kind of line ending. */
-export const lines = (kind: Kind) => text(kind, (typed) => typed.replace(/\r\n?/g, '\n').trimEnd());
+export const lines = (kind: Kind) => text(kind, tidyLines);
 
 export const filledLines = (kind: Kind) => lines(kind).regex(visible, `Enter a ${kind}.`);
 

@@ -3,10 +3,13 @@
 import { after } from 'next/server';
 import { z } from 'zod';
 import { db } from '../db';
+import { formAction } from '../forms/form-action';
+import { requestKey } from '../forms/request-key';
+import { Refusal } from '@/components/forms/result';
 import { pubsub } from '../pubsub';
 import { finishBurst } from './burst';
 import { type Commodity, commodityIds, type Scale, scaleIds } from './catalog';
-import { type Order, orderSchema } from './order';
+import { orderSchema } from './order';
 import { history, round } from './simulate';
 import { recordTrades } from './trades';
 
@@ -15,16 +18,12 @@ const tabIdSchema = z
   .regex(/^[\w-]{1,64}$/)
   .nullable();
 
-export async function placeOrder(order: Order) {
-  const parsed = orderSchema.safeParse(order);
-  if (!parsed.success) {
-    return { ok: false as const, error: parsed.error.issues.map(({ message }) => message).join(' ') };
-  }
-  const { price, ...trade } = parsed.data;
-  return recordTrades({ db, pubsub }, 'player', [
+export const placeOrder = formAction(orderSchema.extend({ requestKey }), async ({ price, ...trade }) => {
+  const result = await recordTrades({ db, pubsub }, 'player', [
     { ...trade, money: trade.quantity * price, at: new Date() },
   ]);
-}
+  if (!result.ok) throw new Refusal(result.error);
+});
 
 /** The burst outlasts this reply, so its outcome goes to the tab that asked, on that tab's own channel. */
 export async function simulateBurst(tabId: string | null) {

@@ -50,9 +50,13 @@ export class Book {
     for (const { window } of this.#windows) window.advance(openedAt);
   }
 
+  has(trade: TradeView) {
+    return this.#counted.has(trade.id);
+  }
+
   /** Counts a trade once, however often it is given. */
   add(trade: TradeView) {
-    if (this.#counted.has(trade.id)) return;
+    if (this.has(trade)) return;
     this.#counted.add(trade.id);
     for (const { window } of this.#windows) window.add(trade);
   }

@@ -53,6 +53,12 @@ test("a trade's broadcast is answered with its commodity's figures, at every sca
   );
 });
 
+test('a batch of trades changes the figures once', async () => {
+  await record(...Array.from({ length: 30 }, (_, n) => wood(1, 100, (n + 0.5) * 60_000)));
+  expect((await settled()).minute.overall.volume).toBe(30);
+  expect(await db.select().from(figures).where(eq(figures.id, 'wood'))).toMatchObject([{ version: 2 }]);
+});
+
 test('the figures are the same after a restart', async () => {
   await record(wood(10, 150), wood(5, 300, 20 * 60_000), wood(1, 90, 30 * scales.week.bucketMs));
   const before = await settled();

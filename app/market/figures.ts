@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { and, eq, lte } from 'drizzle-orm';
+import { and, eq, gt, lte } from 'drizzle-orm';
 import type { Message } from 'tidings';
 import type { Transaction } from '../db';
 import type { Services } from '../services';
@@ -30,9 +30,10 @@ export async function startFigures({ db, pubsub }: Services) {
       const upToDate = last?.version === stored.version && !dueForPruning(last.book);
       const book = upToDate ? last.book : await openBook(tx, id);
 
-      if (trade) book.add(trade);
+      if (trade && !book.has(trade))
+        for (const each of [trade, ...(await tradesAfter(tx, trade))]) book.add(each);
       const series = book.seriesAt(Date.now());
-      if (!trade && isDeepStrictEqual(series, stored.series)) return { book, version: stored.version };
+      if (isDeepStrictEqual(series, stored.series)) return { book, version: stored.version };
 
       const version = stored.version + 1;
       await tx.update(figures).set({ series, version }).where(eq(figures.id, id));
@@ -52,6 +53,13 @@ export async function startFigures({ db, pubsub }: Services) {
     events: ['created', 'ticked'],
   });
 }
+
+/** These are counted ahead of their events, so that a batch of trades redraws the charts once. */
+const tradesAfter = (tx: Transaction, { commodity, id }: TradeView) =>
+  tx
+    .select()
+    .from(trades)
+    .where(and(eq(trades.commodity, commodity), gt(trades.id, id)));
 
 const dueForPruning = (book: Book) => Date.now() - book.openedAt > scales.day.bucketMs;
 

@@ -37,5 +37,3 @@ export const orderSchema = z.object({
     .refine(Number.isInteger, notWhole),
   price: hundredths('price', '1.50', 'The price can have at most two decimals, and no thousands separator.'),
 });
-
-export type Order = z.input<typeof orderSchema>;

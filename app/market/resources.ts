@@ -1,8 +1,8 @@
 import { resource } from 'tidings';
 import type { figures, trades } from './schema';
 
-export type TradeView = typeof trades.$inferSelect;
-export type NewTrade = Omit<TradeView, 'id'>;
+export type TradeView = Omit<typeof trades.$inferSelect, 'requestKey'>;
+export type NewTrade = typeof trades.$inferInsert;
 export type FiguresView = typeof figures.$inferSelect;
 
 export const Trade = resource<TradeView>('Trade', {

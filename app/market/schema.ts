@@ -13,6 +13,8 @@ export const trades = pgTable(
     /** The whole trade's worth in cents, so that sums are exact. */
     money: bigint({ mode: 'number' }).notNull(),
     at: instant().notNull(),
+    /** Names the order that made this trade, so that sending the order again makes no second one. */
+    requestKey: text().unique('trades_request_key_unique'),
   },
   (table) => [index().on(table.at, table.id)],
 );

@@ -11,7 +11,7 @@ export function recordTrades({ db, pubsub }: Services, by: 'player' | 'simulated
     { of: `${by} trades`, limit: 5000, per: 'week' },
   ];
   return spend(db, values.length, limits, async (tx) => {
-    const rows = await tx.insert(trades).values(values).returning();
+    const rows = await tx.insert(trades).values(values).onConflictDoNothing().returning();
     await pubsub.broadcast(Trade(rows), 'created', { tx });
   });
 }

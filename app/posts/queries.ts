@@ -32,7 +32,7 @@ export async function livePost(id: string) {
   if (post) return post;
   // A draft that was never published looks like no post at all.
   const withdrawn = await db.$count(posts, and(eq(posts.id, id), isNotNull(posts.lastPublishedAt)));
-  return withdrawn ? redirect('/posts?withdrawn') : notFound();
+  return withdrawn ? redirect(`/posts?withdrawn=${id}`) : notFound();
 }
 
 export async function nameOf(userId: string | null) {

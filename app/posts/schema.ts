@@ -12,7 +12,7 @@ export const posts = pgTable(
     /** Null for a sample post, which anyone signed in may edit. */
     authorId: uuid().references(() => users.id),
     status: text({ enum: ['draft', 'published', 'archived'] }).notNull(),
-    /** When the post took its present status. Lists sort by this. */
+    /** When the post was first published, or else created. Lists sort by this. */
     listedAt: instant().notNull().defaultNow(),
     lastPublishedAt: instant(),
     /** Rises when the text changes, so that publishing is no conflict for an open editor. */

@@ -1,6 +1,5 @@
 import { limits } from '@/components/forms/limits';
 
-const MAX_WORDS = 8;
 const MARKS = '[\\u0300-\\u036f]*';
 
 /** What was typed into the search box, tidied and cut to its limit. */
@@ -10,6 +9,7 @@ export const readSearch = (typed: unknown) =>
     .join('');
 
 function anyCase(character: string): string {
+  if (character === ' ') return '\\s+';
   const forms = /['‘’]/.test(character)
     ? [..."'‘’"]
     : [character, character.toLowerCase(), character.toUpperCase()];
@@ -20,14 +20,16 @@ function anyCase(character: string): string {
 }
 
 /**
- * A regular expression for each word, which finds it in decomposed text whatever its case and accents.
+ * A regular expression for each word or quoted phrase, which finds it in decomposed text whatever its case and accents.
  * The cases are spelt out, since what PostgreSQL knows of them depends on the database's locale.
  */
-export const patternsFor = (search: string) =>
-  search
+export function patternsFor(search: string): string[] {
+  const plain = search
     .normalize('NFD')
     .replace(/[\u0300-\u036f]/g, '')
-    .split(' ')
+    .replace(/[“”„«»]/g, '"');
+  return (plain.match(/"[^"]*"|[^" ]+/g) ?? [])
+    .map((term) => term.replaceAll('"', '').trim())
     .filter(Boolean)
-    .slice(0, MAX_WORDS)
-    .map((word) => [...word].map(anyCase).join(MARKS));
+    .map((term) => [...term].map(anyCase).join(MARKS));
+}

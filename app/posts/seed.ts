@@ -2,18 +2,20 @@ import { db } from '../db';
 import { settings } from '../db/schema';
 import { posts } from './schema';
 
-const samples = [
-  {
-    title: 'Edit this post in two tabs',
-    body: `Open this page in a second tab, and put the two side by side. Choose **Edit** in one, change a few words and save. The other tab follows, with no reload.
+const walkthrough = `Open this page in a second tab, and put the two side by side. Choose **Edit** in one, change a few words and save. The other tab follows, with no reload.
 
 Then try to catch it out:
 
 1. Edit in both tabs at once. The second save shows both versions and lets you choose.
 2. Stop the server, and start it again. The page goes offline, then catches up by itself.
-3. Delete the post. Everyone reading it returns to the list.
+3. Delete the post. Everyone reading it returns to the list.`;
 
-The sample posts belong to nobody, so anyone signed in may change them.`,
+export const ownSample = { title: 'My sample post', body: walkthrough };
+
+const samples = [
+  {
+    title: 'Edit this post in two tabs',
+    body: `${walkthrough}\n\nThe sample posts belong to nobody, so anyone signed in may change them.`,
   },
   {
     title: 'How a page stays live',

@@ -5,10 +5,14 @@ import { pubsub } from '../pubsub';
 import { Post, type Status } from './resource';
 import { posts } from './schema';
 
-/** The columns to set when a post takes a status. */
-export function takeStatus(status: Status) {
+/** The columns to set when a post takes a status. Only its first publication gives a post a new date. */
+function takeStatus(status: Status) {
+  if (status !== 'published') return { status };
   const now = new Date();
-  return { status, listedAt: now, lastPublishedAt: status === 'published' ? now : undefined };
+  // Earlier releases dated a post anew when it was withdrawn, so its last publication may be the older time.
+  const listedAt = sql`case when ${posts.lastPublishedAt} is null then ${now.toISOString()}::timestamptz
+    else least(${posts.listedAt}, ${posts.lastPublishedAt}) end`;
+  return { status, listedAt, lastPublishedAt: now };
 }
 
 /** Gives a status to the posts that match, be they one or thousands. Gives them as they are, and as they were. */

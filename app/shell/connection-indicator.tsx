@@ -10,7 +10,7 @@ const looks = {
   unreachable: {
     tone: 'warning',
     label: 'Not live',
-    title: 'The server cannot be reached. This page will catch up.',
+    title: 'The server or its database cannot be reached. This page will catch up.',
   },
   behind: { tone: 'warning', label: 'Catching up', title: 'Something has changed, and is slow to arrive.' },
   failing: {
@@ -31,9 +31,20 @@ const looks = {
   },
 } as const;
 
-export function ConnectionIndicator() {
+function useLook() {
   const { status, reason, outdated } = usePubSubStatus();
-  const { tone, label, title } = looks[outdated ? 'outdated' : (reason ?? status)];
+  return looks[outdated ? 'outdated' : (reason ?? status)];
+}
+
+/** Says why the page is not live. A phone cannot show the badge's tooltip. */
+export function ConnectionNotice() {
+  const { tone, title } = useLook();
+  if (tone !== 'warning') return null;
+  return <p className="bg-warning-soft px-4 py-1.5 text-center text-sm text-warning">{title}</p>;
+}
+
+export function ConnectionIndicator() {
+  const { tone, label, title } = useLook();
   return (
     <Badge role="status" aria-label="Connection" tone={tone} title={title} className="whitespace-nowrap">
       <span aria-hidden className="size-1.5 rounded-full bg-current" />

@@ -2,7 +2,7 @@ import { Waves } from 'lucide-react';
 import { Link } from '@/components/ui/link';
 import type { ReactNode } from 'react';
 import { NavLink } from '@/components/ui/nav-link';
-import { ConnectionIndicator } from './connection-indicator';
+import { ConnectionIndicator, ConnectionNotice } from './connection-indicator';
 
 export function Header({ children }: { children?: ReactNode }) {
   return (
@@ -31,6 +31,7 @@ export function Header({ children }: { children?: ReactNode }) {
           {children}
         </div>
       </div>
+      <ConnectionNotice />
     </header>
   );
 }

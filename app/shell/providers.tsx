@@ -10,7 +10,9 @@ import { User, type UserView } from '../account/resource';
 import { Comment } from '../comments/resource';
 import { Post } from '../posts/resource';
 import { UserContext } from '../account/components/current-user';
-import { useAskBeforeClosing } from '@/components/unsaved/use-unsaved-text';
+import { noteFlash } from '../market/burst-watch';
+import { UnsavedTextGuard } from '@/components/unsaved/guard';
+import { WriterContext } from '@/components/unsaved/use-texts';
 import { announcement } from './announcement';
 
 const resources = [User, Post, Comment];
@@ -22,22 +24,30 @@ const toastStyle = {
   '--normal-border': 'var(--color-edge)',
 } as CSSProperties;
 
-export function Providers({ user, children }: { user: Live<UserView> | null; children: ReactNode }) {
+/** `user` is null for nobody, and undefined while the database is down. */
+export function Providers({ user, children }: { user?: Live<UserView> | null; children: ReactNode }) {
   const [latest, setLatest] = useState({ text: '', position: 0 });
   const [queryClient] = useState(() => liveQueries(new QueryClient()));
-  useAskBeforeClosing();
   return (
     <QueryClientProvider client={queryClient}>
       <PubSubProvider
         resources={resources}
-        subscribe={user}
-        onFlash={({ level, text }) => toast[level](text)}
+        subscribe={user ?? null}
+        onFlash={({ level, text }) => {
+          toast[level](text);
+          noteFlash(text);
+        }}
         onMessage={(_data, _page, message) => {
           const text = announcement(message);
           if (text) setLatest({ text, position: message.position });
         }}
       >
-        <UserContext value={user}>{children}</UserContext>
+        <UserContext value={user ?? null}>
+          <WriterContext value={user && user.id}>
+            {children}
+            <UnsavedTextGuard />
+          </WriterContext>
+        </UserContext>
         <div role="status" aria-label="Live changes" className="sr-only">
           <p key={latest.position}>{latest.text}</p>
         </div>

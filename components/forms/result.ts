@@ -1,6 +1,8 @@
 export interface Failure {
   ok: false;
   error: string;
+  /** The server or its database did not answer, so the message is out of date once the page is live again. */
+  isOutage?: boolean;
   /** Messages that belong beside a field, by its name. */
   fields?: Record<string, string>;
   /** What was typed, so that a form posted without JavaScript comes back filled in. */

@@ -1,4 +1,5 @@
 import { unstable_rethrow } from 'next/navigation';
+import { requestKeyOf } from './request-key';
 import type { FormAction, Result } from './result';
 
 /** Next.js turns away a request of 1 MB before any action can explain why. */
@@ -18,14 +19,31 @@ export async function submit<Value>(action: FormAction<Value>, form: FormData): 
     const error = `This ${name} is too long to send. Shorten it to the limit.`;
     return { ok: false, error, fields: { [name]: error } };
   }
+  const { key, settle } = requestKeyOf(form);
+  form.set('requestKey', key);
   try {
     const result = await action(null, form);
+    if (result.ok || !result.isOutage) settle();
     return result.ok ? result : { ...result, values: undefined };
   } catch (error) {
-    unstable_rethrow(error);
+    if (isRedirection(error)) {
+      settle();
+      throw error;
+    }
     return {
       ok: false,
-      error: 'The server could not be reached. Your text is still here: try again shortly.',
+      isOutage: true,
+      error: 'The server could not be reached, or its answer was lost. It is safe to try again.',
     };
+  }
+}
+
+/** An action that redirects rejects with an error that Next.js must get. */
+function isRedirection(error: unknown): boolean {
+  try {
+    unstable_rethrow(error);
+    return false;
+  } catch {
+    return true;
   }
 }

@@ -1,41 +1,51 @@
-import { useEffect, useState, useSyncExternalStore } from 'react';
-import { type Text, unsavedStore } from './unsaved-store';
+import { useEffect, useState } from 'react';
+import type { Content, Text } from './storage';
+import type { WritersTexts } from './unsaved-store';
+import { useTexts } from './use-texts';
 
-const useKept = (key: string) =>
-  useSyncExternalStore(
-    unsavedStore.subscribe,
-    () => unsavedStore.read()[key],
-    () => undefined,
-  );
+const isSame = (a: Content, b: Content) => a.title === b.title && a.body === b.body;
 
 /**
  * The text of the form whose id is `key`. It follows `saved` until the writer types; from then on it is
  * theirs, whatever arrives, and the tab keeps it until it is saved or discarded.
  */
 export function useUnsavedText(key: string, saved: Text) {
-  const unsaved = useKept(key);
-  const [early] = useState(() => ({ typed: typedBeforeHydration(key), saved }));
-  useEffect(() => early.typed && keepEarly(key, early.saved, early.typed), [key, early]);
+  const { texts, store, discardWithUndo } = useTexts();
+  const [early] = useState(() => ({ typed: typedBeforeHydration(key), saved, store }));
+  useEffect(() => early.typed && keepEarly(early.store, key, early.saved, early.typed), [key, early]);
 
-  const dirty = unsaved !== undefined;
-  const text = unsaved ?? saved;
+  const text = texts[key] ?? saved;
   return {
     text,
-    dirty,
+    dirty: key in texts,
     edit(changes: Partial<Text>) {
       const next = { ...text, ...changes };
-      if (next.title === saved.title && next.body === saved.body) unsavedStore.discard(key);
-      else unsavedStore.keep(key, next);
+      if (isSame(next, saved)) store.discard(key);
+      else store.keep(key, next);
     },
-    discard: () => unsavedStore.discard(key),
+    discard: () => discardWithUndo(key),
   };
 }
 
-/** Gives a function that forgets this render's text, which the server now has, unless the writer has typed on. */
-export function useMarkSaved(key: string) {
-  const sent = useKept(key);
-  return () => {
-    if (unsavedStore.read()[key] === sent) unsavedStore.discard(key);
+/**
+ * Options for `useFormAction`, which forget a form's text once the server has it. If the writer has typed on meanwhile,
+ * `onTypedOn` gets the text as it is and as it was sent, and gives what to keep.
+ */
+export function useSaving(key: string, onTypedOn: (text: Text, sent: Content) => Text) {
+  const { texts, store } = useTexts();
+  const text = texts[key];
+  const sent = text && { title: text.title, body: text.body };
+  return {
+    onSend() {
+      if (text) store.keep(key, { ...text, sent });
+    },
+    onSuccess() {
+      const now = store.read()[key];
+      if (!now || !sent) return;
+      const rest = isSame(now, sent) ? undefined : onTypedOn(now, sent);
+      if (rest && (rest.title || rest.body)) store.keep(key, rest);
+      else store.discard(key);
+    },
   };
 }
 
@@ -50,25 +60,10 @@ function typedBeforeHydration(formId: string): Partial<Text> | undefined {
 }
 
 /** The server's HTML showed the saved text, so early typing can clash with kept text, which then goes on the shelf. */
-function keepEarly(key: string, saved: Text, typed: Partial<Text>) {
-  const kept = unsavedStore.read()[key] ?? saved;
+function keepEarly(store: WritersTexts, key: string, saved: Text, typed: Partial<Text>) {
+  const kept = store.read()[key] ?? saved;
   const next = { ...kept, ...typed };
   const clashes = (field: 'title' | 'body') => kept[field] !== saved[field] && kept[field] !== next[field];
-  if (clashes('title') || clashes('body')) unsavedStore.keep(`${key}:${Date.now()}`, kept);
-  unsavedStore.keep(key, next);
-}
-
-/** Closing the tab would lose its unsaved text, on whichever page, so the browser asks first. */
-export function useAskBeforeClosing() {
-  const any = useSyncExternalStore(
-    unsavedStore.subscribe,
-    () => Object.keys(unsavedStore.read()).length > 0,
-    () => false,
-  );
-  useEffect(() => {
-    if (!any) return;
-    const askFirst = (event: Event) => event.preventDefault();
-    addEventListener('beforeunload', askFirst);
-    return () => removeEventListener('beforeunload', askFirst);
-  }, [any]);
+  if (clashes('title') || clashes('body')) store.putBack(key, next);
+  else store.keep(key, next);
 }

@@ -58,6 +58,7 @@ test('deleting an account signs out all its tabs and removes its writing', async
   await visit(page, '/account');
   await confirm(page, 'Delete account', 'Delete everything');
 
+  await expect(page.getByText('Your account has been deleted.')).toBeVisible();
   await expect(otherTab).toHaveURL(/sign-in/);
   for (const tab of [page, otherTab, otherDevice]) await expect(signInLink(tab)).toBeVisible();
   await expect(reader).toHaveURL('/posts');

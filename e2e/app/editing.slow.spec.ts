@@ -37,6 +37,7 @@ test('an editor follows updates until the writer types, and then lets them choos
   await expect(editor.getByRole('group', { name: 'Your version' })).toContainText('My version');
   await expect(editor.getByRole('group', { name: 'The newer version' })).toContainText('Third version');
   await expect(page.getByRole('article')).toContainText('Third version');
+  await expect(editor.locator('mark')).toHaveText(['My', 'Third']);
   await button(editor, 'Keep mine').click();
   await expect(page.getByRole('article')).toContainText('My version');
 
@@ -57,6 +58,15 @@ test('a writer may take the newer version, and go on from it', async ({ page }) 
   await field(editor, 'Body').fill('Their version, improved');
   await button(editor, 'Save').click();
   await expect(page.getByRole('article')).toContainText('Their version, improved');
+});
+
+test('discarding text can be undone', async ({ page }) => {
+  const { editor } = await editorOnNewPost(page);
+  await field(editor, 'Body').fill('Second thoughts');
+  await button(editor, 'Discard changes').click();
+  await expect(field(editor, 'Body')).toHaveValue('First words.');
+  await button(editor, 'Undo').click();
+  await expect(field(editor, 'Body')).toHaveValue('Second thoughts');
 });
 
 test('unsaved text survives a reload, a failed save and unpublishing', async ({ page }) => {
@@ -84,6 +94,8 @@ test('unsaved text survives the post’s deletion, and can become a new post', a
   await deletePost(page, path);
 
   await expect(editor.getByRole('group', { name: 'Unsaved post' })).toContainText('Words worth keeping');
+  await expect(editor.getByText('Its post is deleted')).toBeVisible();
+  await expect(link(editor, 'Continue writing')).toBeHidden();
   await link(editor, 'Use in a new post').click();
   await button(editor, 'Save draft').click();
   await expect(heading(editor)).toHaveText(title);

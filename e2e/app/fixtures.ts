@@ -1,6 +1,6 @@
 import { test as base, type BrowserContext, type BrowserContextOptions, type Page } from '@playwright/test';
 import { type AppServer, startServer } from '../../test/app-server.ts';
-import { createDatabase } from '../../test/postgres.ts';
+import { createDatabase, queryOnce } from '../../test/postgres.ts';
 
 export { expect } from '@playwright/test';
 
@@ -34,4 +34,19 @@ export const test = base.extend<TestFixtures, { server: AppServer }>({
     });
     await Promise.all(contexts.map((context) => context.close()));
   },
+});
+
+/** The same, on a server whose database the test may write to with `sql`. */
+export const testWithSql = test.extend<{ sql }, { database: string }>({
+  // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
+  database: [async ({}, use) => use(await createDatabase()), { scope: 'worker' }],
+  server: [
+    async ({ database }, use) => {
+      const server = await startServer({ env: { DATABASE_URL: database } });
+      await use(server);
+      await server.close();
+    },
+    { scope: 'worker', timeout: 120_000 },
+  ],
+  sql: ({ database }, use) => use((text, params) => queryOnce(database, text, params)),
 });

@@ -102,11 +102,12 @@ test('a list pages through thousands of posts, which can be archived at once', a
   await button(page, 'Archive selected').click();
   await expect(page.getByText('2,999 posts archived.')).toBeVisible();
   await expectRows(first, 0, await all());
-  await expect(later.getByText('Nothing published here')).toBeVisible();
+  await expect(later.getByText('Nothing on this page')).toBeVisible();
 });
 
 test('while the database is down pages say so and keep their text, then recover', async ({
   page,
+  server,
   postgres,
   openBrowser,
 }) => {
@@ -132,11 +133,20 @@ test('while the database is down pages say so and keep their text, then recover'
     await latecomer.goto(post.path);
     await expect(heading(latecomer)).toHaveText('This page could not be loaded');
     await expect(connection(latecomer)).toHaveText('Not live');
+    await expect(reader.getByRole('banner')).toContainText('cannot be reached. This page will catch up.');
+    await latecomer.goto('/posts/drafts');
+    await latecomer.goto(post.path);
+    const [{ value: cookie }] = await page.context().cookies();
+    expect(server.output()).toContain('ECONNREFUSED');
+    expect(server.output()).not.toContain(cookie.split('.')[0]);
   } finally {
     await postgres.start();
   }
 
-  await waitForLive(page);
+  for (const tab of [page, door, market]) {
+    await waitForLive(tab);
+    await expect(problem(tab)).toBeHidden();
+  }
   await button(page, 'Save').click();
   for (const tab of [page, reader, latecomer]) {
     await expect(tab.getByRole('article')).toContainText('Written during the outage');

@@ -21,25 +21,32 @@ import {
   writePost,
 } from './steps.ts';
 
-test('a newcomer goes from the home page to a live edit of a sample post', async ({ page, openBrowser }) => {
-  await visit(page, '/');
-  await link(page, 'Try a sample post').click();
-  await expect(page).toHaveURL('/posts');
-  // Other tests' posts may have pushed the samples off the first page.
-  while ((await link(page, 'Edit this post in two tabs').count()) === 0) {
-    await visit(page, (await link(page, 'Older posts').getAttribute('href'))!);
-  }
-  await link(page, 'Edit this post in two tabs').click();
+test('a newcomer goes from the home page to a live edit of a sample post of their own', async ({
+  page,
+  openBrowser,
+}) => {
+  await button(await visit(page, '/'), 'Try a sample post').click();
+  await expect(page).toHaveURL(postUrl);
+  const path = new URL(page.url()).pathname;
+  const otherTab = await openTab(page, path);
+  const stranger = await visit(await openBrowser(), path);
+  const body = unique('Changed');
+  await editPost(page, path, { body });
+  for (const tab of [stranger, otherTab]) await expect(tab.getByRole('article')).toContainText(body);
+
+  await deletePost(page, path);
+  await button(await visit(page, '/'), 'Try a sample post').click();
+  await expect(page.getByRole('article')).toContainText('Open this page in a second tab');
+});
+
+test('anyone can edit a shared sample, as a guest', async ({ page }) => {
+  await link(await visit(page, '/posts?q="Writing in Markdown"'), 'Writing in Markdown').click();
   await expect(page).toHaveURL(postUrl);
   const otherTab = await openTab(page, page.url());
-  const stranger = await visit(await openBrowser(), page.url());
-
   await button(page, 'Edit as a guest').click();
   const body = unique('Changed');
   await field(page, 'Body').fill(body);
   await button(page, 'Save').click();
-
-  await expect(stranger.getByRole('article')).toContainText(body);
   await expect(otherTab.getByRole('article')).toContainText(body);
   await expect(accountLink(otherTab)).toContainText('Guest');
 });

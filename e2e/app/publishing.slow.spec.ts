@@ -43,6 +43,10 @@ test('a draft is private until published, and unpublishing moves its readers awa
 
   await editPost(drafts, post.path, { body: 'Its author still follows it.' });
   await expect(page.getByRole('article')).toContainText('Its author still follows it.');
+
+  await press(page, 'Publish');
+  await expect(link(reader, post.title)).toBeVisible();
+  await expect(reader.getByText('That post is no longer published.')).toBeHidden();
 });
 
 test('publishing shows at once, and is undone with a message when it fails', async ({ page }) => {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, type Page } from '@playwright/test';
 import { waitForLive } from 'tidings/testing';
 
@@ -119,4 +120,28 @@ export async function comment(page: Page, text: string) {
   await field(page, 'Add a comment').fill(text);
   await button(page, 'Comment').click();
   await expect(field(page, 'Add a comment')).toHaveValue('');
+}
+
+/** Two clicks on one spot. A locator's `click` would wait for the button to be ready again. */
+export async function clickTwice(page: Page, name: string, gapMs: number) {
+  await button(page, name).hover();
+  await page.mouse.down();
+  await page.mouse.up();
+  await sleep(gapMs);
+  await page.mouse.down();
+  await page.mouse.up();
+}
+
+/** Lets the server act on the page's next action, and holds its answer. The answer can then be delivered or cut. */
+export async function holdNextAnswer(page: Page) {
+  let decide!: (isDelivered: boolean) => void;
+  const decided = new Promise<boolean>((resolve) => (decide = resolve));
+  let isTaken = false;
+  await page.route('**/*', async (route) => {
+    if (isTaken || !isAction(route.request())) return route.fallback();
+    isTaken = true;
+    const response = await route.fetch();
+    await ((await decided) ? route.fulfill({ response }) : route.abort());
+  });
+  return { deliver: () => decide(true), cut: () => decide(false) };
 }

@@ -1,15 +1,20 @@
 'use client';
 
 import { signIn, signUp } from '../session-actions';
+import { useUser } from './current-user';
 import { shortestPassword } from '@/components/forms/limits';
 import { useFormAction } from '@/components/forms/use-form-action';
 import { Button } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 import { Field } from '@/components/ui/field';
 import { Notice } from '@/components/ui/notice';
+import { storage } from '@/components/unsaved/storage';
 
 export function CredentialsForm({ newAccount, next }: { newAccount?: boolean; next: string }) {
-  const { props, values, errors, errorBeside, pending } = useFormAction(newAccount ? signUp : signIn);
+  const guest = useUser();
+  const { props, values, errors, errorBeside, pending } = useFormAction(newAccount ? signUp : signIn, {
+    onSuccess: () => guest && !newAccount && storage.noteGuestSignedIn(guest.id),
+  });
   return (
     <Card>
       <form {...props} className="grid gap-4">

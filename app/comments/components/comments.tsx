@@ -31,11 +31,13 @@ export function Comments(props: { post: Live<PostView>; list: LiveList<CommentVi
       {post.status !== 'published' ? (
         <p className="text-muted">Comments are open while a post is published.</p>
       ) : user ? (
-        <CommentForm postId={post.id} />
+        <CommentForm postId={post.id} isOnOlderPage={Boolean(props.cursor)} />
       ) : (
         <GuestButton next={`/posts/${post.id}`}>Comment as a guest</GuestButton>
       )}
-      {comments.length === 0 && post.status === 'published' && <p className="text-muted">No comments yet.</p>}
+      {comments.length === 0 && post.status === 'published' && (
+        <p className="text-muted">{props.cursor ? 'No older comments.' : 'No comments yet.'}</p>
+      )}
       <ul className="grid gap-3 empty:hidden">
         {comments.slice(0, pageSize).map((comment) => (
           <CommentCard key={comment.id} comment={comment}>

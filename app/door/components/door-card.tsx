@@ -7,7 +7,7 @@ import { lockDoor } from '../actions';
 import type { DoorView } from '../resources';
 import { Button } from '@/components/ui/button';
 import { Notice } from '@/components/ui/notice';
-import { useAction } from '@/components/ui/use-action';
+import { useAction } from '@/components/forms/use-action';
 import { Part } from './part';
 
 export function DoorCard(props: { door: Live<DoorView> }) {
@@ -24,7 +24,7 @@ export function DoorCard(props: { door: Live<DoorView> }) {
         </p>
       </div>
       <Notice tone="danger">{lock.error}</Notice>
-      <Button variant="primary" onClick={() => lock.run(!locked)}>
+      <Button variant="primary" aria-disabled={lock.pending} onClick={() => lock.run(!locked)}>
         {locked ? 'Unlock the door' : 'Lock the door'}
       </Button>
     </Part>

@@ -7,7 +7,7 @@ import { breakLights } from '../actions';
 import type { DoorView, LightsView } from '../resources';
 import { Badge } from '@/components/ui/badge';
 import { Notice } from '@/components/ui/notice';
-import { useAction } from '@/components/ui/use-action';
+import { useAction } from '@/components/forms/use-action';
 import { Part } from './part';
 
 const looks = {
@@ -44,6 +44,7 @@ export function LightsCard(props: { door: Live<DoorView>; lights: Live<LightsVie
       <button
         role="switch"
         aria-checked={broken}
+        aria-disabled={flip.pending}
         onClick={() => flip.run(!broken)}
         className="group flex min-h-9 cursor-pointer items-center justify-between rounded-lg border border-line px-3.5 text-sm font-medium hover:bg-subtle"
       >

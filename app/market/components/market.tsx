@@ -1,17 +1,18 @@
 'use client';
 
 import { History, Zap } from 'lucide-react';
-import { useState } from 'react';
 import type { LiveList } from 'tidings';
 import { usePubSubList, usePubSubStatus } from 'tidings/react';
 import { simulateBurst, simulateHistory } from '../actions';
-import { commodities, type Commodity, type Scale, scales } from '../catalog';
+import { expectEndOfBurst } from '../burst-watch';
+import { commodities, commodityIds, scaleIds, scales } from '../catalog';
 import type { FiguresView, TradeView } from '../resources';
 import { Button } from '@/components/ui/button';
 import { Card } from '@/components/ui/card';
 import { Notice } from '@/components/ui/notice';
 import { PageHeading } from '@/components/ui/page-heading';
-import { useAction } from '@/components/ui/use-action';
+import { useAction } from '@/components/forms/use-action';
+import { useChoiceInAddress } from '@/components/ui/use-choice-in-address';
 import { BucketTable } from './bucket-table';
 import { Charts } from './charts';
 import { CommodityPicker } from './commodity-picker';
@@ -19,13 +20,19 @@ import { LatestTrades } from './latest-trades';
 import { ScalePicker } from './scale-picker';
 import { TradeForm } from './trade-form';
 
+async function startBurst(tabId: string | null) {
+  const result = await simulateBurst(tabId);
+  if (result.ok) expectEndOfBurst();
+  return result;
+}
+
 export function Market(props: { figures: LiveList<FiguresView>; trades: LiveList<TradeView> }) {
   const figures = usePubSubList(props.figures);
-  const [commodity, setCommodity] = useState<Commodity>('wood');
-  const [scale, setScale] = useState<Scale>('minute');
+  const [commodity, setCommodity] = useChoiceInAddress('resource', commodityIds);
+  const [scale, setScale] = useChoiceInAddress('scale', scaleIds);
   const { tabId } = usePubSubStatus();
-  const burst = useAction(simulateBurst);
-  const history = useAction(simulateHistory);
+  const burst = useAction(startBurst);
+  const history = useAction(simulateHistory, `${commodity} ${scale}`);
   const series = figures.find(({ id }) => id === commodity)?.series[scale];
 
   return (
@@ -34,7 +41,7 @@ export function Market(props: { figures: LiveList<FiguresView>; trades: LiveList
         title="Market"
         description="Trade a game's resources. A subscriber on the server taps the trades' broadcasts and keeps moving averages."
       >
-        <Button disabled={burst.pending} onClick={() => burst.run(tabId)}>
+        <Button aria-disabled={burst.pending} onClick={() => burst.run(tabId)}>
           <Zap aria-hidden /> Simulate a burst of trades
         </Button>
       </PageHeading>
@@ -49,7 +56,7 @@ export function Market(props: { figures: LiveList<FiguresView>; trades: LiveList
               </h2>
               <Button
                 variant="quiet"
-                disabled={history.pending}
+                aria-disabled={history.pending}
                 onClick={() => history.run(commodity, scale)}
               >
                 <History aria-hidden /> Simulate history

@@ -2,6 +2,7 @@ import type { Live } from 'tidings';
 import { usePubSub } from 'tidings/react';
 import { isAuthor, mayEdit } from '../access';
 import { deletePost } from '../actions';
+import { useTextTypedOn } from '../editor/sent-text';
 import type { PostView } from '../resource';
 import { useUser } from '@/app/account/components/current-user';
 import { GuestButton } from '@/app/account/components/guest-button';
@@ -13,6 +14,7 @@ import { StatusForm } from './status-form';
 export function PostControls(props: { post: Live<PostView> }) {
   const post = usePubSub(props.post);
   const user = useUser();
+  useTextTypedOn(post);
   const editor = `/posts/${post.id}/edit`;
   if (!user && !post.authorId)
     return (

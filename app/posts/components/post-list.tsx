@@ -7,7 +7,7 @@ import { type Cursor, pageAfter, pageSize } from '@/components/paging/paging';
 import type { PostView, Status } from '../resource';
 import { Pager } from '@/components/paging/pager';
 import { BulkForm } from './bulk-form';
-import { PostRow, PostRows } from './post-row';
+import { EmptiedPage, PostRow, PostRows } from './post-row';
 
 interface Props {
   list: LiveList<PostView>;
@@ -21,20 +21,22 @@ interface Props {
 
 export function PostList({ list, author, cursor, manage, empty }: Props) {
   const posts = usePubSubList(list, pageAfter(cursor));
+  const shown = posts.slice(0, pageSize);
+  const whenEmpty = cursor ? <EmptiedPage /> : empty;
   const rows =
-    posts.length === 0 ? (
-      empty
+    shown.length === 0 ? (
+      whenEmpty
     ) : (
       <PostRows>
-        {posts.slice(0, pageSize).map((post) => (
-          <PostRow key={post.id} post={post} author={author} selectable={Boolean(manage)} />
+        {shown.map((post) => (
+          <PostRow key={post.id} post={post} author={author} />
         ))}
       </PostRows>
     );
   return (
     <>
       {manage ? (
-        <BulkForm status={manage} empty={posts.length === 0}>
+        <BulkForm status={manage} idsOnPage={shown.map(({ id }) => id)}>
           {rows}
         </BulkForm>
       ) : (

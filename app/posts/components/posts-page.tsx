@@ -16,7 +16,7 @@ export async function PostsPage({ title, children }: { title: ReactNode; childre
           <Plus aria-hidden /> New post
         </ButtonLink>
       </PageHeading>
-      <div className="grid gap-4">
+      <div className="grid grid-cols-1 gap-4">
         {viewer && (
           <nav aria-label="Lists of posts" className="flex flex-wrap">
             <NavLink href="/posts">Everyone</NavLink>

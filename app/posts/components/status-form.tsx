@@ -4,6 +4,8 @@ import { useLiveMutation, usePubSub } from 'tidings/react';
 import type { PostView, Status } from '../resource';
 import { setStatus } from '../status-actions';
 import { submit } from '@/components/forms/submit';
+import { useDoubleClickGuard } from '@/components/forms/use-double-click-guard';
+import { useWhenLiveAgain } from '@/components/forms/use-when-live-again';
 import { Button } from '@/components/ui/button';
 import { Notice } from '@/components/ui/notice';
 
@@ -14,6 +16,8 @@ export function StatusForm(props: { post: Live<PostView> }) {
   const mutation = useLiveMutation(props.post, (form: FormData) => submit(setStatus, form), {
     optimistic: (_post, form) => ({ status: form.get('status') as Status }),
   });
+  const guard = useDoubleClickGuard();
+  useWhenLiveAgain(() => mutation.isError && mutation.reset());
 
   return (
     <form
@@ -21,14 +25,25 @@ export function StatusForm(props: { post: Live<PostView> }) {
       action={postWithoutScript}
       onSubmit={(event) => {
         event.preventDefault();
+        if (guard.isHeld) return;
+        guard.hold();
         mutation.mutate(new FormData(event.currentTarget, event.nativeEvent.submitter));
       }}
     >
       <input type="hidden" name="id" value={id} />
-      <Button name="status" value={status === 'published' ? 'draft' : 'published'}>
+      <Button
+        name="status"
+        value={status === 'published' ? 'draft' : 'published'}
+        aria-disabled={guard.isHeld}
+      >
         {status === 'published' ? 'Unpublish' : 'Publish'}
       </Button>
-      <Button name="status" value={status === 'archived' ? 'draft' : 'archived'} variant="quiet">
+      <Button
+        name="status"
+        value={status === 'archived' ? 'draft' : 'archived'}
+        variant="quiet"
+        aria-disabled={guard.isHeld}
+      >
         {status === 'archived' ? 'Move to drafts' : 'Archive'}
       </Button>
       <Notice tone="danger" className="order-last w-full">

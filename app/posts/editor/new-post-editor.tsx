@@ -5,11 +5,12 @@ import { useFormAction } from '@/components/forms/use-form-action';
 import { Button } from '@/components/ui/button';
 import { Notice } from '@/components/ui/notice';
 import { PostFields } from './post-fields';
-import { useMarkSaved, useUnsavedText } from '@/components/unsaved/use-unsaved-text';
+import { keepTypedOn } from './sent-text';
+import { useSaving, useUnsavedText } from '@/components/unsaved/use-unsaved-text';
 
 export function NewPostEditor({ from }: { from: string }) {
   const key = `post:${from}`;
-  const form = useFormAction(createPost, useMarkSaved(key));
+  const form = useFormAction(createPost, useSaving(key, keepTypedOn));
   const { title = '', body = '' } = form.values;
   const { text, edit } = useUnsavedText(key, { title, body });
   return (

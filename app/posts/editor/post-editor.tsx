@@ -10,12 +10,13 @@ import { Button, ButtonLink } from '@/components/ui/button';
 import { Notice } from '@/components/ui/notice';
 import { Conflict } from './conflict';
 import { PostFields } from './post-fields';
-import { useMarkSaved, useUnsavedText } from '@/components/unsaved/use-unsaved-text';
+import { keepTypedOn, says } from './sent-text';
+import { useSaving, useUnsavedText } from '@/components/unsaved/use-unsaved-text';
 
 export function PostEditor(props: { post: Live<PostView> }) {
   const post = usePubSub(props.post);
   const key = `post:${post.id}`;
-  const form = useFormAction(updatePost, useMarkSaved(key));
+  const form = useFormAction(updatePost, useSaving(key, keepTypedOn));
   const { title = post.title, body = post.body, revision = post.revision } = form.values;
   const { text, dirty, edit, discard } = useUnsavedText(key, {
     title,
@@ -23,7 +24,8 @@ export function PostEditor(props: { post: Live<PostView> }) {
     revision: Number(revision),
   });
 
-  const behind = text.revision !== post.revision;
+  const baseRevision = says(post, text.sent) ? post.revision : text.revision;
+  const behind = baseRevision !== post.revision;
   const conflict = behind && Boolean(form.errors.revision);
   function takeSaved() {
     discard();
@@ -33,7 +35,7 @@ export function PostEditor(props: { post: Live<PostView> }) {
   return (
     <form id={key} {...form.props} className="grid gap-5">
       <input type="hidden" name="id" value={post.id} />
-      <input type="hidden" name="revision" value={text.revision ?? 0} />
+      <input type="hidden" name="revision" value={baseRevision ?? 0} />
       <PostFields text={text} errors={form.errors} onEdit={edit} />
       {behind && !conflict && !form.pending && (
         <Notice tone="warning">

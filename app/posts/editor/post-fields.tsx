@@ -4,7 +4,7 @@ import { lengthHint } from '@/components/forms/length-hint';
 import { Markdown } from '../components/markdown';
 import { Field, TextArea } from '@/components/ui/field';
 import { useHydrated } from '@/components/ui/use-hydrated';
-import type { Text } from '@/components/unsaved/unsaved-store';
+import type { Text } from '@/components/unsaved/storage';
 
 interface Props {
   text: Text;
