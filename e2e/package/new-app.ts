@@ -16,10 +16,11 @@ export const TROUBLE = /warning|error|fail|abort|⨯|\[tidings\]|tidings:/i;
 export const atOurVersion = (name) =>
   `${name}@${JSON.parse(readFileSync(join(root, 'node_modules', name, 'package.json'), 'utf8')).version}`;
 
-/** The tutorial's code blocks, as `[language, code]`: those that make the page live, and those that add a record. */
-const TUTORIAL = readFileSync(join(root, 'docs/tutorial.md'), 'utf8')
-  .split(/^## 4\./m)
+/** The tutorial's code blocks, as `[language, code]`: for each of its parts. */
+const [page, query, record] = readFileSync(join(root, 'docs/tutorial.md'), 'utf8')
+  .split(/^## [34]\./m)
   .map((part) => [...part.matchAll(/^```(\w+)\n(.*?)^```$/gms)].map((match) => match.slice(1)));
+const TUTORIAL = { page, query, record };
 
 async function followBlock(app, [language, code]) {
   const [, path, text] = /^ ?\/\/ (app\/\S+)\n(.*)/s.exec(code) ?? [];
@@ -60,7 +61,7 @@ export async function newApp(
       return child.output();
     },
     serve: (...args) => startServer({ args, cli: bin('tidings'), cwd: folder, env }),
-    async followTutorial(parts = [0, 1]) {
+    async followTutorial(parts = ['page', 'record']) {
       for (const block of parts.flatMap((part) => TUTORIAL[part])) await followBlock(app, block);
     },
   };
@@ -76,7 +77,7 @@ export async function newApp(
   return app;
 }
 
-/** The tutorial's third step: a write to the page's team shows, and one to another team costs no render. */
+/** The tutorial's live page: a write to the page's team shows, and one to another team costs no render. */
 export async function tryLivePage(page, app, url) {
   await app.sql('delete from notes');
   // A development server compiles a route on its first request, and may reload open pages then.

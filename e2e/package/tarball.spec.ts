@@ -2,6 +2,7 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, r
 import { join } from 'node:path';
 import { expect, test } from '@playwright/test';
 import { publint } from 'publint';
+import { waitForLive } from 'tidings/testing';
 import { freePort, runProcess, startProcess, temporaryFolder } from '../../test/processes.ts';
 import { newApp, TROUBLE, tryLivePage, tryTwoTabs } from './new-app.ts';
 
@@ -16,7 +17,7 @@ test.beforeAll(async () => {
   await runProcess('npm', ['pack', '--pack-destination', packed]);
   tarball = join(packed, readdirSync(packed)[0]);
   app = await newApp(tarball);
-  await app.followTutorial([0]);
+  await app.followTutorial(['page']);
 });
 
 test.afterAll(() => {
@@ -37,7 +38,7 @@ async function serveAndTry(browser, args, path = '', inspect = undefined) {
 test('the package holds the library and none of the app, and publint is clean', async () => {
   const files = (await runProcess('tar', ['-tzf', tarball])).trim().split('\n');
   const expected =
-    /^package\/(package\.json|README\.md|LICENSE|schema\.sql|dist\/(lib|server)\/[\w/-]+\.(js|d\.ts))$/;
+    /^package\/(package\.json|README\.md|LICENSE|schema\.sql|dist\/(jest\/)?((lib|server)\/[\w/-]+\.(js|d\.ts)|devalue\.js|package\.json))$/;
   expect(files.filter((file) => !expected.test(file))).toEqual([]);
   const appPackages = [
     'better-auth',
@@ -85,7 +86,7 @@ test('a standalone build narrows its pages, away from the app’s packages', asy
 });
 
 test('the tutorial type-checks, and a misspelt field or template attribute does not', async () => {
-  await app.followTutorial([1]);
+  await app.followTutorial(['query', 'record']);
   await app.run('tsc');
   const right = app.read('app/notes/resource.ts');
   const misspelt = right
@@ -116,6 +117,18 @@ for (const bundler of ['--turbopack', '--webpack']) {
 test('the tutorial works in production, with no next.config.js', async ({ browser }) => {
   expect(await app.run('next', 'build')).not.toMatch(/warning/i);
   await serveAndTry(browser, ['start']);
+});
+
+test('the tutorial’s query is live', async ({ page }) => {
+  const server = await app.serve('start');
+  try {
+    await page.goto(`${server.url}/kitchen`);
+    await waitForLive(page);
+    await app.sql(`insert into notes (team_id, text) values (1, 'Rye bread')`);
+    await expect(page.getByRole('listitem')).toHaveText('Rye bread');
+  } finally {
+    await server.close();
+  }
 });
 
 test('the tutorial works in development', ({ browser }) => serveAndTry(browser, ['dev']));
